@@ -1,0 +1,3 @@
+from conicbundle.cli.main import main
+
+raise SystemExit(main())

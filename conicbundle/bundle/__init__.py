@@ -1,0 +1,1 @@
+"""The proximal bundle method: oracles, cutting models and the outer loop."""

@@ -1,0 +1,81 @@
+"""What the commands share: their options, and how a result leaves the program."""
+
+import argparse
+import json
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+from conicbundle.atomic import check_writable
+from conicbundle.plotting import figure_format
+from conicbundle.status import Status
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+
+
+def add_command(
+    commands: Commands,
+    name: str,
+    run: Callable[[argparse.Namespace], int],
+    *,
+    summary: str,
+    example: str,
+) -> argparse.ArgumentParser:
+    parser = commands.add_parser(
+        name,
+        help=summary,
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        epilog=f"example:\n  {example}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--tol", type=float, default=1e-6, help="relative accuracy to reach (default: 1e-6)")
+    add("--time-limit", type=float, metavar="SECONDS", help="stop with the best result by then")
+    add("--threads", type=int, metavar="N", help="threads to use (default: all that pay)")
+    add("--seed", type=natural_number, default=0, help="seed of all random choices (default: 0)")
+    add("--quiet", action="store_true", help="print no progress")
+
+
+def add_solve_options(parser: argparse.ArgumentParser) -> None:
+    add_run_options(parser)
+    add = parser.add_argument
+    add("--max-iter", type=natural_number, metavar="N", help="stop after so many iterations")
+    add("--json", action="store_true", help="print the result as one JSON object")
+    add("--save", metavar="FILE.npz", help="write the solution's arrays")
+    add("--plot", metavar="FILE", help="draw the convergence (.png, .pdf or .svg)")
+
+
+def natural_number(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 up")
+    return int(text)
+
+
+def check_outputs(*paths: str | None, plot: str | None = None) -> None:
+    """Report an output that cannot be written before the solve starts."""
+    for path in (*paths, plot):
+        if path is not None:
+            check_writable(path)
+    if plot is not None:
+        figure_format(plot)
+
+
+def print_result(options: argparse.Namespace, fields: Mapping[str, Any], summary: str) -> int:
+    """Print the JSON fields or the summary, and return the exit status."""
+    print(json.dumps(_plain(fields), allow_nan=False) if options.json else summary)
+    return 0 if fields["status"] == Status.OPTIMAL else 1
+
+
+def _plain(value: Any) -> Any:
+    """JSON knows neither NumPy's scalars nor infinity; the latter becomes null."""
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

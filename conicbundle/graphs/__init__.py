@@ -1,0 +1,1 @@
+"""Semidefinite relaxations of graph partitioning: bounds, cutting planes and rounding."""

@@ -1,0 +1,40 @@
+"""The iteration and time limits of a solve."""
+
+import math
+import time
+
+from conicbundle.errors import InputError
+from conicbundle.status import Status
+
+
+class Limits:
+    """A clock that starts on construction, and the limits to hold it against. None is no limit."""
+
+    def __init__(self, max_iter: int | None = None, time_limit: float | None = None) -> None:
+        for name, limit in (("max_iter", max_iter), ("time_limit", time_limit)):
+            if limit is not None and not limit >= 0:
+                raise InputError(f"{name} must not be negative, but is {limit}")
+        self.max_iter = math.inf if max_iter is None else max_iter
+        self.time_limit = math.inf if time_limit is None else time_limit
+        self._start = time.perf_counter()
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self.time_limit - self.elapsed)
+
+    def reached(self, iterations: int) -> Status | None:
+        """The status to end with after so many iterations, or None to go on."""
+        if iterations >= self.max_iter:
+            return Status.ITERATION_LIMIT
+        if self.elapsed >= self.time_limit:
+            return Status.TIME_LIMIT
+        return None
+
+
+def check_tolerance(tol: float) -> None:
+    if not 0 < tol < math.inf:
+        raise InputError(f"tol must be a positive number, but is {tol}")

@@ -1,0 +1,1 @@
+"""Linear algebra that all solvers share."""

@@ -1,0 +1,79 @@
+"""MINRES and conjugate gradients, judged by the residual that they really reach."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from conicbundle._kernels import krylov
+from conicbundle._kernels.operators import DiagonalOperator, Operator
+from conicbundle.arrays import Floats
+
+_Loop = Callable[[Operator, Operator, Floats, Floats, float, int], int]
+
+
+class KrylovSolution(NamedTuple):
+    x: Floats
+    residual: float
+    """‖rhs − Ax‖₂, computed anew from x."""
+    products: int
+    """All products with A, those that compute a residual included."""
+    converged: bool
+
+
+def minres(
+    matrix: Operator,
+    rhs: Floats,
+    *,
+    tolerance: float,
+    max_products: int,
+    preconditioner: Operator | None = None,
+    start: Floats | None = None,
+) -> KrylovSolution:
+    """Solve a symmetric system to the absolute `tolerance`.
+
+    `preconditioner` applies the inverse of a positive definite approximation.
+    """
+    return _solve(krylov.minres, matrix, rhs, tolerance, max_products, preconditioner, start)
+
+
+def conjugate_gradients(
+    matrix: Operator,
+    rhs: Floats,
+    *,
+    tolerance: float,
+    max_products: int,
+    preconditioner: Operator | None = None,
+    start: Floats | None = None,
+) -> KrylovSolution:
+    """Like `minres`, for a positive definite system."""
+    loop = krylov.conjugate_gradients
+    return _solve(loop, matrix, rhs, tolerance, max_products, preconditioner, start)
+
+
+def _solve(
+    loop: _Loop,
+    matrix: Operator,
+    rhs: Floats,
+    tolerance: float,
+    max_products: int,
+    preconditioner: Operator | None,
+    start: Floats | None,
+) -> KrylovSolution:
+    if preconditioner is None:
+        preconditioner = DiagonalOperator(np.ones(len(rhs)))
+    if {matrix.rows, matrix.columns, preconditioner.rows, preconditioner.columns} != {len(rhs)}:
+        raise ValueError("the matrix, the preconditioner and the right-hand side differ in size")
+    x = np.zeros(len(rhs)) if start is None else np.array(start, dtype=np.float64)
+    residual = np.array(rhs, dtype=np.float64) if start is None else rhs - matrix @ x
+    products = int(start is not None)
+    norm = float(np.linalg.norm(residual))
+    # Rounding lets a recurred residual drift from the true one; restarting from that mends it.
+    while norm > tolerance and products < max_products:
+        products += loop(matrix, preconditioner, x, residual, tolerance, max_products - products)
+        residual = rhs - matrix @ x
+        products += 1
+        norm, earlier = float(np.linalg.norm(residual)), norm
+        if not norm < earlier / 2:
+            break
+    return KrylovSolution(x, norm, products, norm <= tolerance)
