@@ -1,1 +1,4 @@
 """Readers and writers, one file per format."""
+
+# Here, so that the command line can list them without loading NumPy.
+GRAPH_FORMATS = ("rudy", "dimacs", "metis", "matrix-market", "edge-list")

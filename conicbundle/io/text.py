@@ -1,0 +1,146 @@
+"""The one place that opens input: compression, encodings, line ends and limits."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import re
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, TypeAlias
+
+from conicbundle.errors import InputError
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+MAX_LINE_BYTES = 64 << 20
+MAX_DECOMPRESSED_BYTES = 1 << 30
+MAX_FILE_BYTES = 16 << 30
+
+_CHUNK_BYTES = 1 << 20
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+# Without a byte-order mark, the zero halves of the first two characters show UTF-16.
+_WIDE_ENCODINGS = {
+    rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32",
+    rb"\xff\xfe|\xfe\xff": "utf-16",
+    rb"[^\0]\0[^\0]\0": "utf-16-le",
+    rb"\0[^\0]\0[^\0]": "utf-16-be",
+}
+_CONTROL_CHARACTER = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+
+@dataclass(frozen=True)
+class Text:
+    """A whole file. ASCII characters stand as themselves in `data`, and lines end in LF."""
+
+    name: str
+    data: bytes
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Each line's number, from 1, and its text without blanks at the end."""
+        for number, line in enumerate(io.BytesIO(self.data), 1):
+            yield number, decode(line).rstrip()
+
+    def error(self, line: int | None, cause: str) -> InputError:
+        """The error to raise, as `file:line: cause`, or `file: cause` if no line is at fault."""
+        return InputError(f"{self.place(line)}: {cause}")
+
+    def place(self, line: int | None) -> str:
+        return self.name if line is None else f"{self.name}:{line}"
+
+
+def read_text(path: FilePath) -> Text:
+    """Read a text file, which may be compressed. Whatever goes wrong is an `InputError`."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, but got {type(path).__name__}")
+    name = os.fsdecode(path)
+    try:
+        with open(path, "rb") as file:
+            data = _join(name, _with_line_feeds(_in_narrow_encoding(_unpacked(name, file))))
+    except (IsADirectoryError, FileNotFoundError) as error:
+        cause = "it is a folder" if isinstance(error, IsADirectoryError) else "no such file"
+        raise InputError(f"{name}: cannot be read: {cause}") from None
+    except EOFError:
+        raise InputError(f"{name}: the compressed file is cut short") from None
+    except UnicodeError:
+        raise InputError(f"{name}: the UTF-16 or UTF-32 text is cut short or damaged") from None
+    except (OSError, zlib.error, lzma.LZMAError) as error:
+        cause = getattr(error, "strerror", None) or f"the compressed data is damaged ({error})"
+        raise InputError(f"{name}: cannot be read: {cause}") from None
+    if not data or data.isspace():
+        raise InputError(f"{name}: the file is empty")
+    return Text(name, data)
+
+
+def decode(raw: bytes) -> str:
+    """Read UTF-8, or else Latin-1, which takes any bytes."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
+def excerpt(field: str) -> str:
+    """Quote a piece of a file for a message: short, and without control characters."""
+    return repr(field if len(field) <= 40 else f"{field[:37]}...")
+
+
+def _unpacked(name: str, file: io.BufferedReader) -> Iterator[bytes]:
+    start = file.peek(16)
+    if start.startswith(b"PK\x03\x04"):
+        raise InputError(f"{name}: this is a zip archive or a workbook: unpack it, or export CSV")
+    opener = next((use for magic, use in _DECOMPRESSORS.items() if re.match(magic, start)), None)
+    stream, limit = (opener(file), MAX_DECOMPRESSED_BYTES) if opener else (file, MAX_FILE_BYTES)
+    size = 0
+    while chunk := stream.read(_CHUNK_BYTES):
+        size += len(chunk)
+        if size > limit:
+            kind = "decompressed data" if opener else "a file"
+            raise InputError(f"{name}: larger than {limit >> 20} MiB, the limit for {kind}")
+        yield chunk
+
+
+def _in_narrow_encoding(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    first = next(chunks, b"")
+    for start, encoding in _WIDE_ENCODINGS.items():
+        if re.match(start, first):
+            return (text.encode() for text in codecs.iterdecode(chain([first], chunks), encoding))
+    return chain([first.removeprefix(codecs.BOM_UTF8)], chunks)
+
+
+def _with_line_feeds(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    after_return = False
+    for raw in chunks:
+        chunk = raw.removeprefix(b"\n") if after_return else raw
+        after_return = raw.endswith(b"\r")
+        yield chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk
+
+
+def _join(name: str, chunks: Iterable[bytes]) -> bytes:
+    """Check each chunk as it comes, so that an endless or hostile stream is refused early."""
+    whole = io.BytesIO()
+    line_start = 0
+    last = b""
+    for chunk in filter(None, chunks):
+        offset = whole.tell()
+        if b"\0" in chunk or (offset == 0 and _CONTROL_CHARACTER.search(chunk, 0, 4096)):
+            raise InputError(f"{name}: this is a binary file, not text")
+        line_end = chunk.find(b"\n")
+        if offset + (len(chunk) if line_end < 0 else line_end) - line_start > MAX_LINE_BYTES:
+            line = whole.getvalue().count(b"\n") + 1
+            raise InputError(f"{name}:{line}: the line is longer than {MAX_LINE_BYTES >> 20} MiB")
+        if line_end >= 0:
+            line_start = offset + chunk.rfind(b"\n") + 1
+        whole.write(chunk)
+        last = chunk
+    if last.endswith(b"\x1a"):  # the end-of-file mark of DOS
+        whole.truncate(whole.tell() - 1)
+    return whole.getvalue()
