@@ -1,10 +1,20 @@
-"""The weighted undirected graph that the partitioning problems take."""
+"""The weighted undirected graph that the partitioning problems take, and the ways to get one."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+import os
+import warnings
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-from conicbundle.arrays import Sparse, as_symmetric
+import numpy as np
+import scipy.sparse as sp
+
+from conicbundle._kernels.adjacency import symmetric_csr
+from conicbundle.arrays import Floats, Indices, Sparse, as_symmetric, as_vector
+from conicbundle.errors import InputError
+
+MAX_VERTICES = 50_000_000
+MAX_EDGES = 1_000_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +32,138 @@ class Graph:
     def vertices(self) -> int:
         return int(self.adjacency.shape[0])
 
+    def __repr__(self) -> str:
+        return f"<Graph with {self.vertices} vertices and {self.edges} edges>"
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeList:
+    """Edges as a source lists them, with loops and repeats. The ends are 32-bit, from 0.
+
+    `place(k)` says where the user finds entry k, such as `file:line`.
+    """
+
+    labels: Sequence[Hashable]
+    tails: Indices
+    heads: Indices
+    weights: Floats
+    place: Callable[[int], str]
+
+    def to_graph(self) -> Graph:
+        """Apply the one rule for loops and repeated edges, and warn where it had to act."""
+        loops = np.flatnonzero(self.tails == self.heads)
+        adjacency = self.summed(self.weights)
+        edges = adjacency.nnz // 2
+        if repeats := len(self.tails) - len(loops) - edges:
+            if self.is_mirrored():
+                self._warn(
+                    self._first_repeat(), "each edge is listed from both ends, and counts once"
+                )
+                return self.from_one_end().to_graph()
+            self._warn(self._first_repeat(), f"repeated edges ({repeats}) add their weights")
+            if not np.isfinite(adjacency.data).all():
+                raise InputError(f"{self.place(0)}: the sum of repeated edges overflows")
+        if len(loops):
+            _warn_of_loops(self.place(int(loops[0])), len(loops))
+        if repeats or not self.weights.all():
+            adjacency.eliminate_zeros()
+        return Graph(adjacency, self.labels, edges)
+
+    def summed(self, weights: Floats) -> Sparse:
+        """The symmetric matrix that holds, for each pair, the sum of its entries' `weights`."""
+        n = len(self.labels)
+        matrix = sp.csr_array(symmetric_csr(n, self.tails, self.heads, weights), shape=(n, n))
+        matrix.has_sorted_indices = True
+        matrix.sum_duplicates()
+        return matrix
+
+    def is_mirrored(self) -> bool:
+        """Whether every edge is listed from both ends with the same weight."""
+        balanced = (self.tails < self.heads).sum() == (self.tails > self.heads).sum()
+        return bool(balanced) and self.first_unmirrored() is None
+
+    def first_unmirrored(self) -> int | None:
+        """An entry whose weight the other end does not confirm."""
+        skew = self.summed(np.where(self.tails < self.heads, self.weights, -self.weights))
+        if not skew.data.any():
+            return None
+        entry = int(np.argmax(skew.data != 0))
+        row = np.searchsorted(skew.indptr, entry, side="right") - 1
+        return int(np.argmax(self._pairs() == row * len(self.labels) + skew.indices[entry]))
+
+    def from_one_end(self) -> "EdgeList":
+        """The half of a mirrored list that starts at the smaller end, and its loops."""
+        kept = np.flatnonzero(self.tails <= self.heads)
+        return replace(
+            self,
+            tails=self.tails[kept],
+            heads=self.heads[kept],
+            weights=self.weights[kept],
+            place=lambda entry: self.place(int(kept[entry])),
+        )
+
+    def _pairs(self) -> Indices:
+        smaller = np.minimum(self.tails, self.heads).astype(np.int64)
+        pairs: Indices = smaller * len(self.labels) + np.maximum(self.tails, self.heads)
+        return pairs
+
+    def _first_repeat(self) -> int:
+        pairs = self._pairs()
+        repeated = self.tails != self.heads
+        repeated[np.unique(pairs, return_index=True)[1]] = False
+        return int(np.argmax(repeated))
+
+    def _warn(self, entry: int, message: str) -> None:
+        warnings.warn(f"{self.place(entry)}: {message}", stacklevel=4)
+
 
 def as_graph(graph: Any) -> Graph:
-    """Take a `Graph` or an adjacency matrix."""
+    """Take a `Graph`, a dense or sparse adjacency matrix, or a NetworkX graph."""
     if isinstance(graph, Graph):
         return graph
-    adjacency = as_symmetric(graph, "the adjacency matrix")
-    adjacency.setdiag(0)
+    if isinstance(graph, str | bytes | os.PathLike):
+        raise InputError("expected a graph, but got a path: read the file with read_graph(path)")
+    if hasattr(graph, "is_multigraph"):
+        converted = _from_networkx(graph)
+    elif sp.issparse(graph) or hasattr(graph, "__array__") or isinstance(graph, list | tuple):
+        converted = _from_matrix(graph)
+    else:
+        raise InputError(
+            "expected a Graph, an adjacency matrix or a NetworkX graph, "
+            f"but got {type(graph).__name__}"
+        )
+    if converted.vertices == 0:
+        raise InputError("the graph has no vertices")
+    return converted
+
+
+def _from_matrix(matrix: Any) -> Graph:
+    adjacency = as_symmetric(matrix, "the adjacency matrix")
+    if loops := np.count_nonzero(adjacency.diagonal()):
+        _warn_of_loops("the adjacency matrix", int(loops))
+        rows = np.repeat(np.arange(adjacency.shape[0]), np.diff(adjacency.indptr))
+        adjacency.data[rows == adjacency.indices] = 0
     adjacency.eliminate_zeros()
     return Graph(adjacency, range(adjacency.shape[0]), adjacency.nnz // 2)
+
+
+def _from_networkx(graph: Any) -> Graph:
+    labels = list(graph)
+    index = {label: vertex for vertex, label in enumerate(labels)}
+    listed = list(graph.edges(data="weight", default=1))
+    edges = EdgeList(
+        labels,
+        np.array([index[edge[0]] for edge in listed], np.int32),
+        np.array([index[edge[1]] for edge in listed], np.int32),
+        as_vector([edge[2] for edge in listed], "the edge attribute 'weight'"),
+        lambda entry: f"edge {listed[entry][:2]}",
+    )
+    return edges.to_graph()
+
+
+def _warn_of_loops(place: str, count: int) -> None:
+    warnings.warn(
+        f"{place}: loops ({count}) are left out, since no cut holds one; if this is a QUBO matrix, "
+        "like Biq Mac's .sparse files, its diagonal matters and it is not a Max-Cut graph",
+        stacklevel=4,
+    )

@@ -1,0 +1,44 @@
+"""`conicbundle generate`: write a test graph to standard output."""
+
+import argparse
+import sys
+
+from conicbundle.cli.common import Commands, add_command
+
+RUDY_ARGUMENTS = """\
+first one graph:
+  -rnd_graph VERTICES PERCENT SEED   a random graph with that share of all pairs as edges
+  -toroidal_grid_2D HEIGHT WIDTH     a grid that wraps round
+then any changes to its weights, which start as 1:
+  -random LOW HIGH SEED              whole numbers drawn from LOW to HIGH
+  -times FACTOR
+  -plus TERM"""
+
+
+def register(commands: Commands) -> None:
+    def run_or_help(options: argparse.Namespace) -> int:
+        # All that follows the generator's name is the generator's, even a plea for help.
+        if {"-h", "--help"}.isdisjoint(options.arguments):
+            return run(options)
+        parser.print_help()
+        return 0
+
+    parser = add_command(
+        commands,
+        "generate",
+        run_or_help,
+        summary="write a random graph or a torus, as the generator rudy does",
+        example="conicbundle generate rudy -rnd_graph 800 6 8001 > G1.txt",
+    )
+    parser.add_argument("generator", choices=["rudy"])
+    group = parser.add_argument_group("rudy's arguments", RUDY_ARGUMENTS)
+    group.add_argument("arguments", nargs=argparse.REMAINDER, help=argparse.SUPPRESS)
+
+
+def run(options: argparse.Namespace) -> int:
+    from conicbundle.graphs.rudy import rudy_edges
+    from conicbundle.io.rudy import write_rudy
+
+    write_rudy(rudy_edges(options.arguments), sys.stdout)
+    sys.stdout.flush()
+    return 0
