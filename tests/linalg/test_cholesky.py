@@ -1,15 +1,14 @@
+import sys
+from types import ModuleType
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from conicbundle.linalg import cholesky
 from conicbundle.linalg.cholesky import Cholesky
 
-
-@pytest.fixture(params=["cholmod", "scipy"], autouse=True)
-def backend(request, monkeypatch):
-    if request.param == "cholmod":
-        pytest.importorskip("sksparse.cholmod")
-    monkeypatch.setenv("CONICBUNDLE_CHOLMOD", "1" if request.param == "cholmod" else "0")
+pytestmark = pytest.mark.usefixtures("cholesky_backend")
 
 
 def random_symmetric(n, degree, seed=0):
@@ -32,3 +31,77 @@ def test_agrees_with_dense_algebra_on_both_sides_of_singularity(n, degree):
     for right in (block, np.asfortranarray(block), block[:, 0], block[:, :1]):
         np.testing.assert_allclose(factor.solve(right), np.linalg.solve(dense, right), atol=1e-10)
     assert factor.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
+
+
+def cube(side):
+    path = sp.diags_array([1.0, 1.0], offsets=[1, -1], shape=(side, side))
+    return sp.csr_array(sp.kronsum(sp.kronsum(path, path), path))
+
+
+def arrow(n):
+    half = sp.csr_array((np.ones(n - 1), (np.zeros(n - 1, int), np.arange(1, n))), shape=(n, n))
+    return half + half.T
+
+
+def band(n, width):
+    offsets = range(-width, width + 1)
+    return sp.diags_array([1.0] * len(offsets), offsets=offsets, shape=(n, n), format="csr")
+
+
+@pytest.mark.parametrize(
+    ("matrix", "most_entries"),
+    [
+        (arrow(3000), 7000),
+        (band(1000, 200), 230_000),
+        (sp.csr_array(sp.block_diag([np.ones((200, 200))] * 4)), 81_000),
+        (cube(18), 900_000),
+    ],
+    ids=["arrow", "band", "blocks", "cube"],
+)
+def test_structure_is_found(matrix, most_entries):
+    analysis = Cholesky(matrix)
+    assert matrix.nnz / 2 <= analysis.entries <= most_entries
+    assert analysis.flops >= analysis.entries**2 / matrix.shape[0]
+    diagonal = matrix.sum(axis=1) + 1
+    x = analysis.factorize(matrix, diagonal).solve(diagonal)
+    np.testing.assert_allclose(matrix @ x + diagonal * x, diagonal)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_format_and_any_part_of_the_pattern(seed):
+    n = 40 + 13 * seed
+    part = random_symmetric(n, 1 + seed % 4, seed)
+    analysis = Cholesky((part + random_symmetric(n, 1, seed + 100)).tocoo())
+    matrix = part + sp.diags_array(part.sum(axis=1) + 1)
+    for form in ("csr", "csc", "coo"):
+        inverse = analysis.factorize(matrix.asformat(form)).solve(np.eye(n))
+        np.testing.assert_allclose(matrix @ inverse, np.eye(n), atol=1e-12)
+
+
+def test_empty_matrix():
+    empty = sp.csr_array((0, 0))
+    factor = Cholesky(empty).factorize(empty)
+    assert factor.log_determinant == 0
+    assert factor.solve(np.zeros(0)).shape == (0,)
+
+
+def test_entry_outside_the_pattern_is_refused(monkeypatch):
+    monkeypatch.setenv("CONICBUNDLE_CHOLMOD", "0")
+    with pytest.raises(ValueError, match="outside"):
+        Cholesky(band(300, 1)).factorize(arrow(300), np.full(300, 300.0))
+
+
+@pytest.mark.parametrize("module", [None, ModuleType("cholmod")], ids=["missing", "0.5"])
+def test_works_without_a_usable_cholmod(monkeypatch, module):
+    monkeypatch.setitem(sys.modules, "sksparse.cholmod", module)
+    monkeypatch.setattr(cholesky, "_cholmod", cholesky._cholmod.__wrapped__)
+    matrix = sp.diags_array([1.0, 2.0, 3.0], format="csr")
+    assert Cholesky(matrix).factorize(matrix).log_determinant == pytest.approx(np.log(6))
+
+
+def test_dissection_is_taken_where_it_pays(monkeypatch):
+    pytest.importorskip("sksparse.cholmod")
+    monkeypatch.delenv("CONICBUNDLE_CHOLMOD")
+    chosen = Cholesky(cube(26))
+    monkeypatch.setenv("CONICBUNDLE_CHOLMOD", "0")
+    assert chosen.flops < Cholesky(cube(26)).flops

@@ -1,0 +1,3 @@
+from conicbundle.arrays import Indices
+
+def minimum_degree(starts: Indices, indices: Indices, last: Indices) -> tuple[Indices, Indices]: ...

@@ -1,0 +1,105 @@
+from fractions import Fraction
+
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from conicbundle.linalg import definiteness
+from conicbundle.linalg.definiteness import Prover
+
+
+def adjacency(graph):
+    return nx.to_scipy_sparse_array(graph, dtype=float)
+
+
+def random_graph(n, degree, seed=0):
+    rng = np.random.default_rng(seed)
+    edges = rng.integers(n, size=(2, n * degree // 2))
+    half = sp.csr_array((rng.uniform(0.5, 1, edges.shape[1]), edges), shape=(n, n))
+    return half + half.T
+
+
+def smallest(matrix, weight=0.0):
+    return np.linalg.eigvalsh(matrix.toarray() + weight)[0]
+
+
+def is_exactly_definite(matrix, diagonal, margin, weight, u):
+    exact = np.vectorize(Fraction, otypes=[object])
+    rest = exact(matrix.toarray()) + np.diag(exact(diagonal) + exact(margin))
+    rest += Fraction(weight) * np.outer(exact(u), exact(u))
+    while len(rest) and rest[0, 0] > 0:
+        rest = rest[1:, 1:] - np.outer(rest[1:, 0], rest[0, 1:] / rest[0, 0])
+    return not len(rest)
+
+
+@pytest.mark.usefixtures("cholesky_backend")
+@pytest.mark.parametrize("scale", [1e-8, 1, 1e8])
+@pytest.mark.parametrize("weight", [0, 0.05, 100])
+@pytest.mark.parametrize(("n", "degree"), [(1, 0), (5, 4), (400, 3), (300, 40)])
+def test_decides_nearly_singular_matrices(n, degree, weight, scale):
+    matrix = -random_graph(n, degree)
+    shift = np.full(n, -smallest(matrix, weight))
+    prover = Prover(scale * matrix, rank_one=np.ones(n))
+    assert prover.prove(scale * (shift - 1e-7), scale * weight) is None
+    margin = prover.prove(scale * (shift + 1e-7), scale * weight)
+    assert (margin >= 0).all()
+    assert margin.sum() < 1e-8 * scale * (abs(shift).sum() + 1e-7)
+
+
+@pytest.mark.parametrize("route", ["plain", "signed", "dense"])
+def test_holds_in_rational_arithmetic_at_the_edge_of_failure(route, monkeypatch):
+    if route == "dense":
+        monkeypatch.setattr(definiteness, "_TOLERATED_GROWTH", -1)
+        monkeypatch.setattr(definiteness, "_REORDERINGS", 0)
+    weight, n, needed_margin = 0.0 if route == "plain" else 30.0, 10, 0
+    for seed in range(10):
+        matrix, u = -random_graph(n, 4, seed), np.random.default_rng(seed).uniform(0.5, 1, n)
+        edge = -smallest(matrix, weight * np.outer(u, u))
+        prover, low, high = Prover(matrix, rank_one=u), edge - 1e-11, edge + 1e-11
+        while low < (middle := (low + high) / 2) < high:
+            proved = prover.prove(np.full(n, middle), weight) is not None
+            low, high = (low, middle) if proved else (middle, high)
+        diagonal = np.full(n, high)
+        assert is_exactly_definite(matrix, diagonal, prover.prove(diagonal, weight), weight, u)
+        needed_margin += not is_exactly_definite(matrix, diagonal, np.zeros(n), weight, u)
+    assert needed_margin or route == "signed"  # whose slack has a safety distance of its own
+
+
+@pytest.mark.parametrize("pivot", [0, 1e-13, -1e-13])
+def test_small_pivot_is_avoided_by_another_order(pivot, monkeypatch):
+    monkeypatch.setattr(definiteness, "_LARGEST_DENSE", 0)
+    matrix, diagonal = -adjacency(nx.path_graph(8)), np.array([pivot, *[4.0] * 7])
+    assert smallest(matrix + sp.diags_array(diagonal), 10) > 0.01
+    assert Prover(matrix, rank_one=np.ones(8)).prove(diagonal, 10).sum() < 1e-10
+
+
+def test_many_small_pivots_fall_back_on_the_dense_matrix():
+    matrix = -adjacency(nx.star_graph(200))
+    diagonal = np.array([5.0, *[1e-9] * 200])
+    assert smallest(matrix + sp.diags_array(diagonal), 1) > 0
+    assert Prover(matrix, rank_one=np.ones(201)).prove(diagonal, 1).sum() < 1e-8
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("weight", [0, 1])
+def test_nothing_is_proved_of_non_finite_numbers(bad, weight):
+    prover = Prover(adjacency(nx.path_graph(3)), rank_one=np.ones(3))
+    assert prover.prove(np.array([5, bad, 5]), weight) is None
+    assert prover.prove(np.full(3, 5.0), bad) is None
+
+
+def test_margin_stays_small_around_a_hub():
+    matrix = adjacency(nx.star_graph(50_000))
+    diagonal = matrix.sum(axis=1) * (1 + 1e-7)
+    assert Prover(matrix).prove(diagonal).sum() < 1e-9 * diagonal.sum()
+
+
+def test_cost_tells_expanders_from_trees_and_tori():
+    n = 160_000
+    assert Prover(random_graph(n, 6)).memory > 1e10
+    children = np.arange(1, n)
+    tree = sp.csr_array((np.ones(n - 1), (children, (children - 1) // 3)), shape=(n, n))
+    assert Prover(tree + tree.T).memory < 100 * n
+    cycle = adjacency(nx.cycle_graph(400))
+    assert Prover(sp.kronsum(cycle, cycle, format="csr")).flops < 1e10
