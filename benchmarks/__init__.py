@@ -1,0 +1,1 @@
+"""Benchmarks beside other solvers. Each runs as `python -m benchmarks.NAME`."""
