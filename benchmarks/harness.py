@@ -49,6 +49,7 @@ def run_command(
     *,
     threads: int,
     time_limit: float,
+    folder: Path | None = None,
     is_done: Callable[[str, float], bool] = lambda line, seconds: False,
 ) -> Process:
     """Run a command until it ends, its time is up, or `is_done` accepts a line of its output.
@@ -61,6 +62,7 @@ def run_command(
         start = time.perf_counter()
         child = subprocess.Popen(
             command,
+            cwd=folder,
             env=environment,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
@@ -131,7 +133,7 @@ def in_turn(solvers: Mapping[str, Callable[[], Run]], repeats: int) -> dict[str,
 
 
 def median_run(runs: Sequence[Run]) -> Run:
-    """The run with the median time, where a miss is slowest, and the medians of its other figures."""
+    """The run of median time, where a miss is slowest, with the medians of the other figures."""
     middle = sorted(runs, key=lambda run: (not run.reached, run.seconds))[len(runs) // 2]
     return replace(
         middle,
