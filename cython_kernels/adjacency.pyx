@@ -2,55 +2,91 @@
 
 import numpy as np
 
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    #define prefetch(address) __builtin_prefetch(address, 1)
+    #else
+    #define prefetch(address) ((void)0)
+    #endif
+    """
+    void prefetch(const void* address) noexcept nogil
 
-cdef struct Row:
-    int lower  # the next free place left of the diagonal
-    int upper  # and right of it
+cdef enum:
+    AHEAD = 16  # the entries between a prefetch and its use
+
+
+cdef struct Rows:  # a triangle that is being filled
+    int* free  # each row's next free place
+    int* indices
+    double* data
+
+
+cdef inline void append(Rows rows, int row, int column, double value) noexcept nogil:
+    cdef int place = rows.free[row]
+    rows.free[row] = place + 1
+    rows.indices[place] = column
+    rows.data[place] = value
+
+
+cdef inline void prepare(Rows rows, int soon, int later) noexcept nogil:
+    """Rows come in any order, and waiting for memory would take most of the time."""
+    prefetch(rows.indices + rows.free[soon])
+    prefetch(rows.data + rows.free[soon])
+    prefetch(rows.free + later)
+
+
+cdef void transpose(int n, const int* ends, Rows source, Rows target) noexcept nogil:
+    """Append the columns of rows without gaps. 2 AHEAD valid indices must follow them."""
+    cdef int row, k = 0
+    for row in range(n):
+        while k < ends[row]:
+            prepare(target, source.indices[k + AHEAD], source.indices[k + 2 * AHEAD])
+            append(target, source.indices[k], row, source.data[k])
+            k += 1
 
 
 def symmetric_csr(int n, const int[::1] tails, const int[::1] heads, const double[:] weights):
     """(data, indices, indptr) with sorted rows. Loops are left out, and repeats stay apart.
 
-    Mirroring a triangle row by row sorts the image, so the upper one is mirrored there and back.
+    Transposing sorts the rows, so the upper triangle is transposed there and back.
     """
-    cdef Py_ssize_t m = tails.shape[0], k
-    if heads.shape[0] != m or weights.shape[0] != m or m >= 2**30:
+    cdef Py_ssize_t m = tails.shape[0], k, soon, later
+    if heads.shape[0] != m or weights.shape[0] != m or m >= 2**30 - AHEAD:
         raise ValueError("the arrays must have one length, below 2^30")
-    cdef int[:, ::1] places = np.zeros((n + 1, 2), np.int32)
-    cdef Row* rows = <Row*>&places[0, 0]
+    cdef int[::1] upper_free = np.zeros(n + 1, np.int32), lower_free = np.zeros(n + 1, np.int32)
     cdef int[::1] indptr = np.zeros(n + 1, np.int32)
-    cdef int i, j, place
+    cdef int i, j, above = 0, below = 0
     with nogil:
         for k in range(m):
             i, j = min(tails[k], heads[k]), max(tails[k], heads[k])
             if i < 0 or j >= n:
                 raise ValueError("an edge ends outside the graph")
-            rows[i].upper += i != j
-            rows[j].lower += i != j
+            upper_free[i] += i != j
+            lower_free[j] += i != j
         for i in range(n):
-            indptr[i + 1] = indptr[i] + rows[i].lower + rows[i].upper
-            rows[i].upper = indptr[i] + rows[i].lower
-            rows[i].lower = indptr[i]
-    cdef int[::1] indices = np.empty(indptr[n], np.int32)
-    cdef double[::1] data = np.empty(indptr[n])
+            above, upper_free[i] = above + upper_free[i], above
+            below, lower_free[i] = below + lower_free[i], below
+            indptr[i + 1] = above + below
+    # The unsorted upper triangle passes through the memory of the result.
+    cdef int[::1] indices = np.zeros(2 * (above + AHEAD), np.int32)
+    cdef double[::1] data = np.empty(2 * above + 1)
+    cdef int[::1] lower_indices = np.zeros(above + 2 * AHEAD, np.int32)
+    cdef double[::1] lower_data = np.empty(above + 1)
+    cdef Rows whole = Rows(&upper_free[0], &indices[0], &data[0])
+    cdef Rows lower = Rows(&lower_free[0], &lower_indices[0], &lower_data[0])
     with nogil:
         for k in range(m):
-            i, j = min(tails[k], heads[k]), max(tails[k], heads[k])
-            if i != j:
-                place = rows[i].upper
-                rows[i].upper += 1
-                indices[place], data[place] = j, weights[k]
+            soon, later = min(k + AHEAD, m - 1), min(k + 2 * AHEAD, m - 1)
+            prepare(whole, min(tails[soon], heads[soon]), min(tails[later], heads[later]))
+            if tails[k] != heads[k]:
+                append(whole, min(tails[k], heads[k]), max(tails[k], heads[k]), weights[k])
+        transpose(n, whole.free, whole, lower)
+        k = 0
         for i in range(n):
-            rows[i].upper = rows[i].lower  # all rows before it have filled its left part
-            for k in range(rows[i].lower, indptr[i + 1]):
-                j = indices[k]
-                place = rows[j].lower
-                rows[j].lower += 1
-                indices[place], data[place] = i, data[k]
-        for j in range(n):
-            for k in range(indptr[j], rows[j].lower):
-                i = indices[k]
-                place = rows[i].upper
-                rows[i].upper += 1
-                indices[place], data[place] = j, data[k]
-    return np.asarray(data), np.asarray(indices), np.asarray(indptr)
+            whole.free[i] = indptr[i]
+            while k < lower.free[i]:
+                append(whole, i, lower.indices[k], lower.data[k])
+                k += 1
+        transpose(n, lower.free, lower, whole)
+    return np.asarray(data[: 2 * above]), np.asarray(indices[: 2 * above]), np.asarray(indptr)

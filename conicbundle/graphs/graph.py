@@ -52,7 +52,7 @@ class EdgeList:
     def to_graph(self) -> Graph:
         """Apply the one rule for loops and repeated edges, and warn where it had to act."""
         loops = np.flatnonzero(self.tails == self.heads)
-        adjacency = self.summed(self.weights)
+        adjacency = self._summed(self.weights)
         edges = adjacency.nnz // 2
         if repeats := len(self.tails) - len(loops) - edges:
             if self.is_mirrored():
@@ -69,27 +69,18 @@ class EdgeList:
             adjacency.eliminate_zeros()
         return Graph(adjacency, self.labels, edges)
 
-    def summed(self, weights: Floats) -> Sparse:
-        """The symmetric matrix that holds, for each pair, the sum of its entries' `weights`."""
-        n = len(self.labels)
-        matrix = sp.csr_array(symmetric_csr(n, self.tails, self.heads, weights), shape=(n, n))
-        matrix.has_sorted_indices = True
-        matrix.sum_duplicates()
-        return matrix
-
     def is_mirrored(self) -> bool:
         """Whether every edge is listed from both ends with the same weight."""
         balanced = (self.tails < self.heads).sum() == (self.tails > self.heads).sum()
-        return bool(balanced) and self.first_unmirrored() is None
+        return bool(balanced) and self._first_unmirrored() is None
 
-    def first_unmirrored(self) -> int | None:
-        """An entry whose weight the other end does not confirm."""
-        skew = self.summed(np.where(self.tails < self.heads, self.weights, -self.weights))
-        if not skew.data.any():
-            return None
-        entry = int(np.argmax(skew.data != 0))
-        row = np.searchsorted(skew.indptr, entry, side="right") - 1
-        return int(np.argmax(self._pairs() == row * len(self.labels) + skew.indices[entry]))
+    def check_mirrored(self, rule: str) -> None:
+        if (entry := self._first_unmirrored()) is not None:
+            tail, head = self.labels[self.tails[entry]], self.labels[self.heads[entry]]
+            raise InputError(
+                f"{self.place(entry)}: not symmetric: ({tail}, {head}) has no ({head}, {tail}) "
+                f"of the same weight; {rule}"
+            )
 
     def from_one_end(self) -> "EdgeList":
         """The half of a mirrored list that starts at the smaller end, and its loops."""
@@ -102,13 +93,31 @@ class EdgeList:
             place=lambda entry: self.place(int(kept[entry])),
         )
 
-    def _pairs(self) -> Indices:
+    def _summed(self, weights: Floats) -> Sparse:
+        """The symmetric matrix that holds, for each pair, the sum of its entries' `weights`."""
+        n = len(self.labels)
+        matrix = sp.csr_array(symmetric_csr(n, self.tails, self.heads, weights), shape=(n, n))
+        matrix.has_sorted_indices = True
+        matrix.sum_duplicates()
+        return matrix
+
+    def _first_unmirrored(self) -> int | None:
+        """An entry whose weight the other end does not confirm."""
+        skew = self._summed(np.where(self.tails < self.heads, self.weights, -self.weights))
+        if not skew.data.any():
+            return None
+        entry = int(np.argmax(skew.data != 0))
+        row = np.searchsorted(skew.indptr, entry, side="right") - 1
+        return int(np.argmax(self.pairs() == row * len(self.labels) + skew.indices[entry]))
+
+    def pairs(self) -> Indices:
+        """A number for each entry, which is the same for the same two ends."""
         smaller = np.minimum(self.tails, self.heads).astype(np.int64)
         pairs: Indices = smaller * len(self.labels) + np.maximum(self.tails, self.heads)
         return pairs
 
     def _first_repeat(self) -> int:
-        pairs = self._pairs()
+        pairs = self.pairs()
         repeated = self.tails != self.heads
         repeated[np.unique(pairs, return_index=True)[1]] = False
         return int(np.argmax(repeated))

@@ -69,7 +69,7 @@ def read_text(path: FilePath) -> Text:
         cause = "it is a folder" if isinstance(error, IsADirectoryError) else "no such file"
         raise InputError(f"{name}: cannot be read: {cause}") from None
     except EOFError:
-        raise InputError(f"{name}: the compressed file is cut short") from None
+        raise InputError(f"{name}: the compressed file is cut short or damaged") from None
     except UnicodeError:
         raise InputError(f"{name}: the UTF-16 or UTF-32 text is cut short or damaged") from None
     except (OSError, zlib.error, lzma.LZMAError) as error:

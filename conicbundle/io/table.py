@@ -1,0 +1,192 @@
+"""A text as rows of numbers: what every graph format is read from."""
+
+import io
+import re
+import warnings
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from conicbundle._kernels.fields import as_indices, scan, split
+from conicbundle.arrays import Floats, Indices, Mask
+from conicbundle.errors import InputError
+from conicbundle.graphs.graph import MAX_EDGES, MAX_VERTICES, EdgeList
+from conicbundle.io.text import Text, decode, excerpt
+
+BLANKS = " "
+
+_SAMPLE_LINES = 200
+_DATA_LINE = re.compile(rb"^[ \t]*+[^#%\n].{0,4000}", re.MULTILINE)
+_QUOTED_OR_REMARK = re.compile(rb'"[^"]*"|\s#\s.*')
+_DECIMAL_COMMA_AMONG_BLANKS = re.compile(rb"\s*([^\s,]+\s+){2}[-+]?\d*,[-+\deE]+\s*")
+_NO_CELL_BETWEEN_TABS = re.compile(rb"[,;]\t|\t\s*\t|^\t|(^|\t)[-+\d.,]+ +[-+\d.,]+( |\t|$)")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The lines that hold fields. `values` has the fields of all rows, with NaN for words."""
+
+    text: Text
+    separator: str
+    values: Floats
+    lines: Indices  # each row's line number
+    widths: Indices  # and its number of fields
+    letters: Indices  # and the code of its first field, if that is one character
+    comments: Indices  # the numbers of the comment lines
+    padded: frozenset[int]  # the columns in which a number has leading zeros
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def after(self, rows: int) -> "Table":
+        return replace(
+            self,
+            values=self.values[self.widths[:rows].sum() :],
+            lines=self.lines[rows:],
+            widths=self.widths[rows:],
+            letters=self.letters[rows:],
+        )
+
+    def only(self, wanted: Mask) -> "Table":
+        return replace(
+            self,
+            values=self.values[np.repeat(wanted, self.widths)],
+            lines=self.lines[wanted],
+            widths=self.widths[wanted],
+            letters=self.letters[wanted],
+        )
+
+    def numbers(self, row: int) -> Floats:
+        return self.after(row).values[: self.widths[row]]
+
+    def words(self, row: int, most: int = 100) -> list[str]:
+        """A row's fields as they are spelled. This searches the text, so it is for few rows."""
+        line = next(islice(io.BytesIO(self.text.data), int(self.lines[row]) - 1, None))
+        return [decode(field) for field in split(line, ord(self.separator), most)]
+
+    def place(self, row: int) -> str:
+        return self.text.place(int(self.lines[row]))
+
+    def error(self, row: int, cause: str) -> InputError:
+        return self.text.error(int(self.lines[row]), cause)
+
+    def warn(self, row: int, message: str) -> None:
+        warnings.warn(f"{self.place(row)}: {message}", stacklevel=5)
+
+    def field_error(self, position: int, cause: str) -> InputError:
+        """An error about `values[position]`, whose spelling takes the place of `{}` in `cause`."""
+        row = self.row_of(position)
+        column = position - int(self.widths[:row].sum())
+        word = "".join(self.words(row, column + 1)[column:])  # an empty cell has no word
+        return self.error(row, cause.format(excerpt(word)))
+
+    def row_of(self, position: int) -> int:
+        return int(np.searchsorted(np.cumsum(self.widths), position, side="right"))
+
+    def common_width(self, allowed: range, form: str) -> int:
+        """The number of fields that all rows must share; `form` shows the user a right row."""
+        width = int(self.widths[0]) if len(self) else allowed[0]
+        if width not in allowed:
+            raise self.error(0, f"expected `{form}`, but the line has {_fields(width)}")
+        if len(odd := np.flatnonzero(self.widths != width)):
+            row, found = int(odd[0]), _fields(self.widths[odd[0]])
+            raise self.error(row, f"the line has {found}, but line {self.lines[0]} has {width}")
+        return width
+
+    def vertices(self, where: slice | Indices, count: int) -> Indices:
+        """`values[where]`, which must be vertices numbered from 1, as indices from 0."""
+        indices, bad = as_indices(self.values[where], count)
+        if bad is not None:
+            cause = f"{{}} is not a vertex: they are numbered from 1 to {count}"
+            raise self.field_error(_position(where, bad), cause)
+        return indices
+
+    def weights(self, where: slice | Indices) -> Floats:
+        weights = self.values[where]
+        if not (finite := np.isfinite(weights)).all():
+            position = _position(where, int(finite.argmin()))
+            raise self.field_error(position, "the weight {} is not a finite number")
+        return weights
+
+    def edges(self, vertices: int, form: str, *, skip: int = 0) -> EdgeList:
+        """Read each row as two numbered vertices and perhaps a weight, behind `skip` fields."""
+        width = self.common_width(range(skip + 2, skip + 4), form)
+        tails, heads, weights = (slice(skip + column, None, width) for column in range(3))
+        return EdgeList(
+            range(1, vertices + 1),
+            self.vertices(tails, vertices),
+            self.vertices(heads, vertices),
+            self.weights(weights) if width == skip + 3 else np.ones(len(self)),
+            self.place,
+        )
+
+    def header(self, allowed: range, form: str, *, skip: int = 0) -> list[int]:
+        """The first row's whole numbers, behind `skip` words. The first counts the vertices."""
+        numbers = self.numbers(0)[skip:]
+        if len(numbers) not in allowed or not are_counts(numbers):
+            found = excerpt(" ".join(self.words(0)))
+            raise self.error(0, f"expected the header `{form}`, but found {found}")
+        if not 1 <= numbers[0] <= MAX_VERTICES:
+            raise self.error(0, f"{numbers[0]:.15g} vertices: a graph has 1 to {MAX_VERTICES:,}")
+        if numbers[1:].max(initial=0) > MAX_EDGES:
+            raise self.error(0, f"{numbers[1:].max():.15g} edges: the limit is {MAX_EDGES:,}")
+        return [int(number) for number in numbers]
+
+    def check_count(self, promised: int, found: int, what: str = "edges") -> None:
+        """Compare what the header in the first row promises with what the file holds."""
+        if found != promised:
+            cause = "is cut short after" if found < promised else "holds"
+            raise self.error(
+                0, f"the header promises {promised} {what}, but the file {cause} {found}"
+            )
+
+
+def read_table(text: Text, *, separator: str | None = None, comments: str = "#%") -> Table:
+    """Split a text, by default at the separator that its first lines use."""
+    separator = separator or _separator(text)
+    scanned = scan(text.data, ord(separator), comments.encode())
+    table, (point, comma) = Table(text, separator, *scanned[:-1]), scanned[-1]
+    if not len(table):
+        raise text.error(None, "the file holds nothing but comments")
+    if point[0] and comma[0]:
+        cause = f"a number has a comma in line {comma[0]} and a point in line {point[0]}"
+        raise text.error(max(point[0], comma[0]), f"{cause}: use one of them, for decimals only")
+    # Semicolons go with decimal commas, and other separators with decimal points.
+    mark, (line, plainly_decimal) = (".", point) if separator == ";" else (",", comma)
+    if line and not plainly_decimal:
+        raise text.error(
+            line,
+            f"in numbers like 1{mark}234 the {mark!r} may mark decimals or thousands: write 1234, "
+            f"or 1{mark}2340",
+        )
+    return table
+
+
+def are_counts(numbers: Floats) -> bool:
+    return bool((np.isfinite(numbers) & (numbers >= 0) & (numbers == np.floor(numbers))).all())
+
+
+def _separator(text: Text) -> str:
+    found = islice(_DATA_LINE.finditer(text.data), _SAMPLE_LINES)
+    sample = [_QUOTED_OR_REMARK.sub(b"q", line[0]).rstrip() for line in found]
+    # Numbers are split at any blanks; only names, which may hold blanks, need tabs kept apart.
+    if (
+        all(b"\t" in line for line in sample)
+        and not any(_NO_CELL_BETWEEN_TABS.search(line) for line in sample[1:] or sample)
+        and any(re.search(rb"[^-+\d.,\s]", line) for line in sample)
+    ):
+        return "\t"
+    semicolons = sum(b";" in line for line in sample)
+    commas = sum(
+        b"," in line and not _DECIMAL_COMMA_AMONG_BLANKS.fullmatch(line) for line in sample
+    )
+    return ";" if 2 * semicolons >= len(sample) else "," if 2 * commas >= len(sample) else BLANKS
+
+
+def _position(where: slice | Indices, entry: int) -> int:
+    return int(where.start + entry * where.step if isinstance(where, slice) else where[entry])
+
+
+def _fields(count: int) -> str:
+    return "1 field" if count == 1 else f"{count} fields"
