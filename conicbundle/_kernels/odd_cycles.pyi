@@ -1,0 +1,9 @@
+from conicbundle.arrays import Floats, Indices
+
+class CycleFinder:
+    def __init__(
+        self, starts: Indices, heads: Indices, edges: Indices, x: Floats, bound: float, toll: float
+    ) -> None: ...
+    @property
+    def work(self) -> int: ...
+    def search(self, sources: Indices) -> list[tuple[int, ...]]: ...
