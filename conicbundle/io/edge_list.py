@@ -1,6 +1,7 @@
 """Lists of edges without a header, as scripts and spreadsheets write them."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from conicbundle._kernels.fields import number_names, split
 from conicbundle.arrays import Floats, Indices
 from conicbundle.graphs.graph import EdgeList
-from conicbundle.io.table import Table
+from conicbundle.io.table import BLANKS, Table
 from conicbundle.io.text import decode, excerpt
 
 _NODE = r"(node|vertex|id|name)"
@@ -56,7 +57,8 @@ def _without_caption(table: Table) -> Table:
         in_one_cell = table.widths[0] == 1 and np.isnan(table.values[0])
         if not in_one_cell or table.widths[-1] == 1:
             break
-        if table.separator == " " or np.isnan(table.numbers(len(table) - 1)[:2]).any():
+        among_names = np.isnan(table.numbers(len(table) - 1)[:2]).any()
+        if (among_names or table.separator == BLANKS) and table.words(0) != ["sep="]:
             table.warn(0, "this line is skipped as a caption")  # it may be a vertex's name
         table = table.after(1)
     return table
@@ -133,25 +135,29 @@ def _vertices(body: Table, columns: _Columns, width: int) -> tuple[Sequence[Hash
 
 
 def _named_vertices(body: Table, columns: _Columns, ids: Floats) -> tuple[list[str], Indices]:
-    names, ends = number_names(body.text.data, ord(body.separator), body.lines, *columns[:2])
-
-    def first_row_with(vertex: int) -> int:
-        return int((ends == vertex).any(axis=0).argmax())
-
-    if b"" in names:
-        raise body.error(first_row_with(names.index(b"")), "a vertex is missing: its cell is empty")
-    labels = [decode(name).replace('""', '"') for name in names]
-    for vertex, name in enumerate(names):
+    names, spelled = number_names(body.text.data, ord(body.separator), body.lines, *columns[:2])
+    vertices: dict[str, int] = {}
+    merged = [vertices.setdefault(_label(name), len(vertices)) for name in names]
+    labels, ends = list(vertices), np.array(merged, np.int32)[spelled]
+    if "" in vertices:
+        row = int((ends == vertices[""]).any(axis=0).argmax())
+        raise body.error(row, "a vertex is missing: its cell is empty")
+    for number, name in enumerate(names):
         if not name.isascii() and decode(name).encode() != name:
-            shown = excerpt(labels[vertex])
-            body.warn(first_row_with(vertex), f"names are not UTF-8; as Latin-1 this is {shown}")
+            row = int((spelled == number).any(axis=0).argmax())
+            body.warn(row, f"names are not UTF-8; as Latin-1 this is {excerpt(_label(name))}")
             break
     if 0 < (words := np.isnan(ids)).sum() <= ids.size // 4:
         row, end = np.argwhere(words.T)[0]
         shown = excerpt(labels[ends[end, row]])
-        body.warn(int(row), f"{shown} is no number, so all vertices are taken as names")
+        body.warn(row, f"{shown} is no number, so all vertices are taken as names")
     _warn_of_skipped_names(body)
     return labels, ends
+
+
+def _label(name: bytes) -> str:
+    """Spellings that look the same, with other blanks or composed accents, are one name."""
+    return " ".join(unicodedata.normalize("NFC", decode(name)).replace('""', '"').split())
 
 
 def _warn_of_skipped_names(body: Table) -> None:

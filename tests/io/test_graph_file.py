@@ -91,6 +91,7 @@ def test_every_form_gives_the_same_graph(read, lines, encoding):
         ("From,To/New York,Köln", ["New York", "Köln"], [("New York", "Köln")]),
         ("Lee, A\tNew York\t1/Lee, A\tb\t2", ["Lee, A", "New York", "b"], None),
         ('"a,""b""";"#c";1,5/d;"#c";2', ['a,"b"', "#c", "d"], None),
+        ("Kö,N Y/Ko\u0308,b/b,N\xa0Y ", ["Kö", "N Y", "b"], None),
         ("a b 0,5/b c 1,5", ["a", "b", "c"], [("a", "b"), ("b", "c")]),
     ],
 )
