@@ -83,7 +83,7 @@ cdef class PanelFactor:
             column[k] = diagonal[vertex]
             for entry in range(starts[vertex], starts[vertex + 1]):
                 row = self.pattern.position[indices[entry]]
-                if row >= panel.first + k:
+                if row >= panel.first + k and data[entry] != 0:
                     place = self.local[row]
                     if place >= panel.height or panel.rows[place] != row:
                         raise ValueError("the matrix has an entry outside the analysed pattern")

@@ -17,6 +17,7 @@ cdef double DENSE_SHARE = 0.2
 cdef int THIN = 8  # a pivot of fewer columns gains little from BLAS
 cdef int SMALL_CORE = 32
 cdef int LOW_DEGREE = 4  # enough to eliminate trees and the like
+cdef int SLOW_TO_ORDER = 60_000
 cdef int HOPELESS_SEPARATOR = 20_000
 cdef int NONE = -1
 
@@ -259,7 +260,7 @@ def minimum_degree(const int[::1] starts, const int[::1] indices, const unsigned
         # Bands and blocks have high degrees too, but these do not rise pivot by pivot.
         while graph.remaining > SMALL_CORE and costly < 3:
             pivot = graph.next_pivot()
-            if graph.least > LOW_DEGREE and graph.remaining > HOPELESS_SEPARATOR and not probed:
+            if graph.least > LOW_DEGREE and graph.remaining > SLOW_TO_ORDER and not probed:
                 probed = True
                 with gil:
                     if is_expander(graph, starts, indices, last):

@@ -67,7 +67,7 @@ def round_bisection(
         raise InputError(f"the sides of {len(V)} vertices cannot differ by at most {difference}")
     search = _Search.prepare(adjacency, min(difference, len(V)), rng, seconds)
     starts = []
-    for _ in range(search.repeats(2e6, least=2, most=60)):
+    for _ in range(search.repeats(2e6, least=1, most=60)):
         starts.append(search.refine(search.split(V @ rng.standard_normal(V.shape[1]))))
         if not search.limits.remaining:
             break
@@ -145,7 +145,7 @@ class _Search:
         cut = Cut(self.graph, side, self.difference)
         patience = 100 + 4 * math.isqrt(self.size)
         failures = 0
-        for attempt in range(self.repeats(2e7, least=6, most=_MOST_PASSES)):
+        for attempt in range(self.repeats(2e7, least=3, most=_MOST_PASSES)):
             gained = cut.refine(1e-12 * self.pull, patience, _SLACKS[attempt % len(_SLACKS)])
             failures = 0 if gained else failures + 1
             if failures == len(_SLACKS) or not self.limits.remaining:

@@ -35,7 +35,7 @@ def test_cut_weight_adds_the_crossing_edges():
     assert [cut_weight(graph, side) for side in SIDES[::37]] == pytest.approx(weights[::37])
 
 
-@pytest.mark.parametrize(("seed", "scale"), enumerate([1, 1, 1e-8, 1e8, -1]))
+@pytest.mark.parametrize(("seed", "scale"), list(enumerate([1, 1, 1e-8, 1e8, -1])))
 def test_maxcut_of_a_small_graph_is_optimal(seed, scale):
     graph, weights = small_graph(seed)
     side = round_maxcut(scale * graph, random_factor(11), seeded())
@@ -44,7 +44,7 @@ def test_maxcut_of_a_small_graph_is_optimal(seed, scale):
 
 
 @pytest.mark.parametrize("difference", [1, 2, 5, 11, 40])
-@pytest.mark.parametrize(("seed", "scale"), enumerate([1, 1e-8, 1e8]))
+@pytest.mark.parametrize(("seed", "scale"), list(enumerate([1, 1e-8, 1e8])))
 def test_bisection_of_a_small_graph_is_optimal(seed, scale, difference):
     graph, weights = small_graph(seed)
     side = round_bisection(scale * graph, random_factor(11), difference, seeded())
