@@ -10,7 +10,7 @@ from cpython.conversion cimport PyOS_string_to_double
 from libc.float cimport LDBL_MANT_DIG
 from libc.math cimport NAN
 from libc.stdint cimport int64_t, uint8_t, uint64_t
-from libc.string cimport strchr
+from libc.string cimport memcmp, strchr
 
 cdef enum:
     EXACT_DIGITS = 19  # so many fit into 64 bits
@@ -91,7 +91,7 @@ cdef const char* take_field(const char* p, char separator, Field* field) noexcep
     return end
 
 
-cdef double number(Field field, int64_t line, Mark* marks) except? -1 nogil:
+cdef double number(Field field, int64_t line, Mark* marks) noexcept nogil:
     """The nearest double, or NaN if the field is no decimal number."""
     cdef const char* p = field.start + (field.start[0] == c'-' or field.start[0] == c'+')
     cdef const char* first = p
@@ -131,9 +131,12 @@ cdef double number(Field field, int64_t line, Mark* marks) except? -1 nogil:
     cdef double value = scaled(mantissa, exponent - decimals) if significant <= EXACT_DIGITS else -1
     if value >= 0:
         return -value if field.start[0] == c'-' else value
-    with gil:
-        spelled = field.start[: field.stop - field.start].replace(b",", b".")
-        return PyOS_string_to_double(spelled, NULL, NULL)
+    return as_python_reads(field)
+
+
+cdef double as_python_reads(Field field) noexcept with gil:
+    spelled = field.start[: field.stop - field.start].replace(b",", b".")
+    return PyOS_string_to_double(spelled, NULL, NULL)
 
 
 cdef inline double scaled(uint64_t mantissa, int64_t exponent) noexcept nogil:
@@ -158,6 +161,7 @@ def scan(bytes text, char separator, bytes comment_marks):
     cdef const char* p = text
     cdef const char* comment_starts = comment_marks
     cdef const char* q
+    cdef const char* digits
     cdef Py_ssize_t size = len(text), most_rows = 1, rows = 0, comment_count = 0, used = 0
     cdef Py_ssize_t row_start, filled, k
     with nogil:
@@ -187,13 +191,14 @@ def scan(bytes text, char separator, bytes comment_marks):
                 if used == values.shape[0]:
                     with gil:
                         values = np.concatenate([values, np.empty(used // 2)])
-                q, whole = p, 0
+                digits = q = p + (p[0] == c'-')  # most fields are whole numbers
+                whole = 0
                 while is_digit(q[0]):
                     whole = 10 * whole + (q[0] - c'0')
                     q += 1
-                if 0 < q - p < EXACT_DIGITS and ends_field(q[0], separator):
+                if 0 < q - digits < EXACT_DIGITS and ends_field(q[0], separator):
                     field.start, field.stop = p, q
-                    values[used] = <int64_t>whole
+                    values[used] = <int64_t>whole * (1 - 2 * (digits - p))
                 else:
                     q = take_field(p, separator, &field)
                     values[used] = number(field, line, marks) if field.start < field.stop else NAN
@@ -234,23 +239,47 @@ def split(bytes line, char separator, Py_ssize_t most):
 
 def number_names(bytes text, char separator, const int64_t[::1] lines, int first, int second):
     """Number the fields in two columns of the given lines as they appear: (names, numbers)."""
-    cdef const char* p = text
+    cdef const char* origin = text
+    cdef const char* p = origin
     cdef int[:, ::1] numbers = np.empty((2, lines.shape[0]), np.int32)
-    cdef dict known = {}
+    cdef int64_t[:, ::1] spans = np.empty((2 * lines.shape[0], 2), np.int64)  # start and length
+    cdef int bits = int(3 * lines.shape[0] + 1).bit_length(), count = 0, found
+    cdef int[::1] slots = np.zeros(2**int(bits), np.int32)  # open addressing: a number + 1, or 0
     cdef int64_t line = 1
-    cdef Py_ssize_t row, column
+    cdef Py_ssize_t row, column, size, slot
     cdef Field field
-    for row in range(lines.shape[0]):
-        while line < lines[row] and p[0]:
-            line += p[0] == c'\n'
-            p += 1
-        p = after_blanks(p, separator)
-        for column in range(max(first, second) + 1):
-            p = next_start(take_field(p, separator, &field), separator)
-            if column == first or column == second:
-                name = field.start[: field.stop - field.start]
-                numbers[<int>(column == second), row] = known.setdefault(name, len(known))
-    return list(known), np.asarray(numbers)
+    with nogil:
+        for row in range(lines.shape[0]):
+            while line < lines[row] and p[0]:
+                line += p[0] == c'\n'
+                p += 1
+            p = after_blanks(p, separator)
+            for column in range(max(first, second) + 1):
+                p = next_start(take_field(p, separator, &field), separator)
+                if column != first and column != second:
+                    continue
+                size, slot = field.stop - field.start, hashed(field) >> (64 - bits)
+                while slots[slot]:
+                    found = slots[slot] - 1
+                    if spans[found, 1] == size:
+                        if memcmp(origin + spans[found, 0], field.start, size) == 0:
+                            break
+                    slot = (slot + 1) & (slots.shape[0] - 1)
+                else:
+                    spans[count, 0], spans[count, 1] = field.start - origin, size
+                    count += 1
+                    slots[slot] = count
+                numbers[<int>(column == second), row] = slots[slot] - 1
+    names = [text[spans[found, 0] : spans[found, 0] + spans[found, 1]] for found in range(count)]
+    return names, np.asarray(numbers)
+
+
+cdef inline uint64_t hashed(Field field) noexcept nogil:
+    cdef uint64_t mixed = 0
+    cdef Py_ssize_t k
+    for k in range(field.stop - field.start):
+        mixed = ((mixed ^ (mixed >> 32)) + <uint8_t>field.start[k]) * 0x9E3779B97F4A7C15ULL
+    return mixed
 
 
 def as_indices(const double[:] values, int count):

@@ -112,13 +112,14 @@ def _titled_columns(table: Table) -> _Columns:
 
 def _vertices(body: Table, columns: _Columns, width: int) -> tuple[Sequence[Hashable], Indices]:
     """The labels, and the two ends of each edge as indices into them."""
-    ids = np.stack([body.values[columns.tail :: width], body.values[columns.head :: width]])
+    ids = np.stack([body.values[column::width] for column in (columns.tail, columns.head)])
     largest = ids.max()
     if np.isnan(largest) or 2**53 <= largest < np.inf or not body.padded.isdisjoint(columns[:2]):
         return _named_vertices(body, columns, ids)
-    whole = np.clip(ids, 0, 2**53).astype(np.int64)
-    if (whole != ids).any():
-        row, end = np.argwhere((whole != ids).T)[0]
+    with np.errstate(invalid="ignore"):
+        whole = ids.astype(np.int32 if largest < 2**31 else np.int64)
+    if (bad := (whole != ids) | (whole < 0)).any():
+        row, end = np.argwhere(bad.T)[0]
         position = int(row) * width + (columns.head if end else columns.tail)
         raise body.field_error(
             position, "{} is not a vertex: expected a name or a whole number from 0"
@@ -130,7 +131,7 @@ def _vertices(body: Table, columns: _Columns, width: int) -> tuple[Sequence[Hash
     present[whole] = True
     first = int(present.argmax())
     if present[first:].all():
-        return range(first, len(present)), whole.astype(np.int32) - np.int32(first)
+        return range(first, len(present)), whole.astype(np.int32, copy=False) - first
     return np.flatnonzero(present).tolist(), (np.cumsum(present, dtype=np.int32) - 1)[whole]
 
 

@@ -60,11 +60,14 @@ def resembles_metis(table: Table) -> bool:
     # Every row could be an edge, yet this may be the beginning of a file that is cut short.
     vertices, promised, *options = map(int, header)
     leading, per_edge = _layout(options)
-    return bool(
-        1 <= promised <= vertices * (vertices - 1) // 2
-        and ((body.widths - leading) % per_edge == 0).all()
-        and (body.values[1 :: len(header)] <= vertices).all()
-    )
+    if not 1 <= promised <= vertices * (vertices - 1) // 2 or (len(header) - leading) % per_edge:
+        return False
+    heads = body.values.reshape(-1, len(header))[:, leading::per_edge]
+    tails = np.arange(1.0, len(body) + 1)[:, None]
+    if not ((heads >= 1) & (heads <= vertices) & (heads != tails)).all():
+        return False
+    mirrors = (heads * vertices + tails)[heads <= len(body)]
+    return bool(np.isin(mirrors, tails * vertices + heads).all())
 
 
 def _has_header(table: Table) -> bool:
