@@ -36,7 +36,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.reading", description=__doc__)
     parser.add_argument("--repeats", type=int, default=5)
     repeats = parser.parse_args().repeats
-    harness.print_titles(["two million edges", "MB", "read_graph", "loadtxt", "ratio"])
+    harness.print_titles(["two million edges", "MB", "read_graph", "loadtxt", "times faster"])
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "graph")
         for name, arguments, header, line, options in FILES:

@@ -117,7 +117,7 @@ def _vertices(body: Table, columns: _Columns, width: int) -> tuple[Sequence[Hash
     if np.isnan(largest) or 2**53 <= largest < np.inf or not body.padded.isdisjoint(columns[:2]):
         return _named_vertices(body, columns, ids)
     with np.errstate(invalid="ignore"):
-        whole = ids.astype(np.int32 if largest < 2**31 else np.int64)
+        whole: Indices = ids.astype(np.int32 if largest < 2**31 else np.int64)
     if (bad := (whole != ids) | (whole < 0)).any():
         row, end = np.argwhere(bad.T)[0]
         position = int(row) * width + (columns.head if end else columns.tail)

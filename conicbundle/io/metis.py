@@ -60,7 +60,8 @@ def resembles_metis(table: Table) -> bool:
     # Every row could be an edge, yet this may be the beginning of a file that is cut short.
     vertices, promised, *options = map(int, header)
     leading, per_edge = _layout(options)
-    if not 1 <= promised <= vertices * (vertices - 1) // 2 or (len(header) - leading) % per_edge:
+    in_step = ((body.widths - leading) % per_edge == 0).all()
+    if not (in_step and 1 <= promised <= vertices * (vertices - 1) // 2):
         return False
     heads = body.values.reshape(-1, len(header))[:, leading::per_edge]
     tails = np.arange(1.0, len(body) + 1)[:, None]

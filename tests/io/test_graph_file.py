@@ -195,10 +195,11 @@ def test_format_overrides_the_content(read):
         read(cycle, format="gml")
 
 
-def test_hostile_headers_need_no_memory(tmp_path):
+def test_hostile_headers_need_no_memory(tmp_path, monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # each thread reserves address space
     pytest.importorskip("resource")
     headers = ["{0} {1}\n1 2 1", "p edge {0} {1}\ne 1 2", "{0} {1} 1\n2 1\n1 1"]
-    headers += [f"{MARKET} {kind}" for kind in ("array real general\n{0} {0}\n1",)]
+    headers += [f"{MARKET} array real general\n{{0}} {{0}}\n1"]
     headers += [f"{MARKET} coordinate real general\n{{0}} {{0}} {{1}}\n1 2 1", "3 1 10 {1}\n1 2"]
     sizes = [(10**12, 10**12), (5 * 10**7, 10**9), (2**31, 10**9)]
     for number, lines in enumerate(form.format(*size) for form in headers for size in sizes):

@@ -102,8 +102,7 @@ def test_round_trip(read, format, data):
 def test_a_file_that_is_cut_short_is_refused(read, format, data):
     _, lines = data.draw(graph_files(format))
     last = max(number for number, line in enumerate(lines) if line)
-    kept = lines[: data.draw(st.integers(min(2, last), last))]
-    assume(any(kept[1:]))  # a header alone may be a list of one edge
+    kept = lines[: data.draw(st.integers(1, last))]
     assert read(kept)[0] is None
 
 
