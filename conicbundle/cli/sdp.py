@@ -1,0 +1,92 @@
+"""`conicbundle sdp`: solve a semidefinite program from an SDPA file."""
+
+import argparse
+import time
+from typing import TYPE_CHECKING, Any
+
+from conicbundle.cli.common import (
+    Commands,
+    add_command,
+    add_solve_options,
+    check_outputs,
+    natural_number,
+    print_result,
+)
+from conicbundle.sdp.choices import DEFAULT_REDUCTION, METHODS, SCHUR_MODES, STEP_RULES
+
+if TYPE_CHECKING:
+    from conicbundle.sdp.result import SDPResult
+
+_PASSED_ON = (
+    *("method", "tol", "trace_bound", "schur", "steps", "columns", "reduction"),
+    *("max_iter", "time_limit", "threads", "seed"),
+)
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(
+        commands,
+        "sdp",
+        run,
+        summary="solve a semidefinite program",
+        example="conicbundle sdp instances/pentagon-theta.dat-s --save solution.npz",
+    )
+    add = parser.add_argument
+    add("file", metavar="FILE", help="in the sparse SDPA format (.dat-s), perhaps compressed")
+    add("--method", choices=METHODS, default="auto", help="default: by structure and memory")
+    add("--trace-bound", type=float, metavar="T", help="a bound on tr X, for the bundle method")
+    add("--memory-limit", type=float, metavar="GB", help="default: what is available")
+    add_solve_options(parser)
+    add = parser.add_argument_group("variants of the barrier method").add_argument
+    add("--schur", choices=SCHUR_MODES, default="auto", help="default: stored if it fits")
+    add(
+        "--steps", choices=STEP_RULES, default="auto", help="default: adaptive; long if matrix-free"
+    )
+    add("--columns", type=natural_number, metavar="Q", help="of the matrix-free preconditioner")
+    add(
+        "--reduction",
+        type=float,
+        default=DEFAULT_REDUCTION,
+        metavar="SIGMA",
+        help="factor for mu in long steps (default: %(default)s)",
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    from conicbundle.io.sdpa import read_sdpa
+    from conicbundle.sdp.solve import solve_sdp
+
+    check_outputs(options.save, plot=options.plot)
+    start = time.perf_counter()
+    problem = read_sdpa(options.file)
+    reading = time.perf_counter() - start
+    result = solve_sdp(
+        problem,
+        memory_limit=options.memory_limit and 1e9 * options.memory_limit,
+        verbose=not options.quiet,
+        **{name: getattr(options, name) for name in _PASSED_ON},
+    )
+    fields: dict[str, Any] = result.to_dict() | {
+        "seconds": {"read": reading, "solve": result.seconds}
+    }
+    # Printing comes first, so that a failure to write does not lose the result.
+    exit_status = print_result(options, fields, _summary(result))
+    if options.save:
+        result.save(options.save)
+    if options.plot:
+        result.plot(options.plot, title=options.file)
+    return exit_status
+
+
+def _summary(result: "SDPResult") -> str:
+    rows = {
+        "status": f"{result.status} ({result.message})",
+        "objective": f"{result.objective:.10g}",
+        "<C, X>": f"{result.primal_objective:.10g}",
+        "DIMACS errors": "  ".join(f"{error:.1e}" for error in result.errors),
+        "method": f"{result.method} ({result.reason})",
+        "iterations": f"{result.iterations} in {result.seconds:.2f} s",
+    }
+    if result.status in ("infeasible", "unbounded"):
+        del rows["<C, X>"], rows["DIMACS errors"]
+    return "\n".join(f"{name:15}{value}" for name, value in rows.items())

@@ -1,0 +1,69 @@
+"""The six DIMACS errors, and the accuracy that the methods aim for."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from conicbundle.arrays import Floats
+
+
+class DimacsErrors(NamedTuple):
+    """Relative errors as defined for the seventh DIMACS challenge. `primal` refers to X."""
+
+    primal_residual: float = math.inf
+    """‖𝒜(X) − b‖₂ / (1 + ‖b‖∞)"""
+    primal_cone: float = math.inf
+    """max(0, −λmin(X)) / (1 + ‖b‖∞)"""
+    dual_residual: float = 0.0
+    """‖Aᵀy − C − S‖ / (1 + ‖C‖∞), which is 0 since S is defined by y"""
+    dual_cone: float = math.inf
+    """A bound on max(0, −λmin(S)) / (1 + ‖C‖∞)"""
+    gap: float = math.inf
+    """(bᵀy − ⟨C, X⟩) / (1 + |bᵀy| + |⟨C, X⟩|)"""
+    complementarity: float = math.inf
+    """⟨X, S⟩ / (1 + |bᵀy| + |⟨C, X⟩|)"""
+
+    @property
+    def largest(self) -> float:
+        return float(np.nan_to_num(np.abs(self).max(), nan=math.inf, posinf=math.inf))
+
+
+def dimacs_errors(b: Floats, y: Floats, primal_objective: float, values: Floats) -> DimacsErrors:
+    """The errors of a y with S ⪰ 0, and an X ⪰ 0 with 𝒜(X) = `values`."""
+    objective = float(b @ y)
+    scale = 1 + abs(objective) + abs(primal_objective)
+    return DimacsErrors(
+        primal_residual=float(np.linalg.norm(values - b) / (1 + abs(b).max(initial=0))),
+        primal_cone=0.0,
+        dual_cone=0.0,
+        gap=(objective - primal_objective) / scale,
+        complementarity=(float(y @ values) - primal_objective) / scale,
+    )
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Stricter than DIMACS, whose `1 +` would pass any point of a problem with small data."""
+
+    tol: float
+    least_objective: float
+    residual: float
+
+    @classmethod
+    def of(cls, b: Floats, largest_cost: float, primal_scale: float, tol: float) -> Self:
+        typical = primal_scale * (largest_cost or 1)
+        return cls(tol, 0.01 * min(1, typical), tol * (float(abs(b).max(initial=0)) or 1))
+
+    def gap(self, objective: float) -> float:
+        return self.tol * max(abs(objective), self.least_objective)
+
+    def shortfall(self, errors: DimacsErrors, objective: float, primal_objective: float) -> float:
+        """The largest ratio of an error to what the goal allows."""
+        gap = abs(objective - primal_objective) / self.gap(objective)
+        return max(errors.largest / self.tol, gap)
+
+    def negligible(self, residual: Floats, y: Floats, objective: float) -> bool:
+        small = np.linalg.norm(residual) <= 0.1 * self.residual
+        return bool(small and abs(residual @ y) <= 0.1 * self.gap(objective))

@@ -1,0 +1,86 @@
+"""Low-rank matrix completion by the nuclear norm (Bellavia, Gondzio and Porcelli, section 7.1)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from conicbundle.arrays import Floats, Indices, Sparse, as_floats
+from conicbundle.errors import InputError
+from conicbundle.sdp.problem import Entries, SemidefiniteProgram
+from conicbundle.sdp.result import SDPResult
+from conicbundle.sdp.solve import solve_sdp
+
+# Beyond so many known entries, CG is faster than factorising the Schur complement.
+_MAX_STORED = 2500
+
+
+class Completion(NamedTuple):
+    matrix: Floats
+    """The completed matrix; all NaN if the solve was stopped before it had one."""
+    result: SDPResult
+    """Its `objective` is the nuclear norm, negated."""
+
+
+def complete_matrix(known: Any, **options: Any) -> Completion:
+    """The matrix of least nuclear norm that has the known entries.
+
+    `known` is a SciPy sparse matrix, whose stored entries are the known ones, zeros included, or
+    a NumPy matrix with NaN for the others. The options are those of `solve_sdp`.
+    """
+    (height, width), rows, columns, values = _known_entries(known)
+    problem = completion_problem((height, width), rows, columns, values)
+    if len(values) > _MAX_STORED and not {"schur", "steps"} & set(options):
+        options["schur"] = "matrix-free"
+    result = solve_sdp(problem, **options)
+    if result.X is None:
+        return Completion(np.full((height, width), np.nan), result)
+    return Completion((result.X[0] @ np.eye(height + width, width, -height))[:height], result)
+
+
+def random_completion(
+    order: int, rank: int, *, entries: int | None = None, seed: int = 0
+) -> tuple[Floats, Sparse]:
+    """A square product of Gaussian factors, and a uniform sample of its entries.
+
+    By default the sample has four times as many entries as the matrix has degrees of freedom.
+    """
+    if not 1 <= rank <= order:
+        raise InputError(f"the rank must lie between 1 and the order {order}, but is {rank}")
+    if entries is None:
+        entries = min(4 * rank * (2 * order - rank), order**2)
+    if not 0 <= entries <= order**2:
+        raise InputError(f"a sample has 0 to {order**2} entries, not {entries}")
+    rng = np.random.default_rng(seed)
+    matrix = rng.standard_normal((order, rank)) @ rng.standard_normal((rank, order))
+    rows, columns = np.divmod(np.sort(rng.choice(order**2, entries, replace=False)), order)
+    return matrix, sp.coo_array((matrix[rows, columns], (rows, columns)), matrix.shape)
+
+
+def completion_problem(
+    shape: tuple[int, int], rows: Indices, columns: Indices, values: Floats
+) -> SemidefiniteProgram:
+    """Minimise tr X / 2 over the X ⪰ 0 whose upper right block has the known entries."""
+    order, count = sum(shape), len(values)
+    diagonal = np.arange(order)
+    cost = Entries(np.zeros_like(diagonal), diagonal, diagonal, np.full(order, -0.5))
+    samples = Entries(1 + np.arange(count), rows, shape[0] + columns, np.full(count, 0.5))
+    return SemidefiniteProgram._from_entries(values, [order], Entries.joined([cost, samples]))
+
+
+def _known_entries(known: Any) -> tuple[tuple[int, int], Indices, Indices, Floats]:
+    if np.ma.isMaskedArray(known):
+        known = np.where(np.ma.getmaskarray(known), np.nan, np.ma.getdata(known))
+    if not sp.issparse(known):
+        known = np.asarray(known)
+    if known.ndim != 2 or 0 in known.shape:
+        raise InputError(f"the known entries must form a matrix, but have shape {known.shape}")
+    if sp.issparse(known):
+        listed = sp.coo_array(known)
+        rows, columns, values = listed.row.astype(np.intp), listed.col, listed.data
+        if len(np.unique(rows * known.shape[1] + columns)) < len(rows):
+            raise InputError("an entry is given twice")
+    else:
+        rows, columns = np.nonzero(known == known)  # NaN alone differs from itself
+        values = known[rows, columns]
+    return known.shape, rows, columns, as_floats(values, "the known entries")

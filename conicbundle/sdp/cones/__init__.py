@@ -1,0 +1,1 @@
+"""The cones that the slack S lives in, each with its logarithmic barrier."""

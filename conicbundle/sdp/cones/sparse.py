@@ -1,0 +1,132 @@
+"""A semidefinite block with a sparse Cholesky factor. S⁻¹ is worked through in panels."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from conicbundle._kernels.schur import sparse_product
+from conicbundle.arrays import Floats, Indices
+from conicbundle.linalg.cholesky import Cholesky, Factor
+from conicbundle.sdp.cones.base import ConePoint, Primal, total
+from conicbundle.sdp.cones.matrix import MatrixCone, Pieces, cut_into_pieces
+
+_PANEL = 64
+_TABLE_ROWS = 512
+
+
+@dataclass(frozen=True, eq=False)
+class SparseBlock(MatrixCone):
+    analysis: Cholesky
+
+    @property
+    def bytes_needed(self) -> int:
+        return 8 * (6 * self.analysis.entries + 3 * _TABLE_ROWS * self.order)
+
+    @property
+    def flops(self) -> float:
+        return 20.0 * self.order * self.analysis.entries
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        return cut_into_pieces(self, self.constraints)
+
+    @cached_property
+    def constrains_diagonal_only(self) -> bool:
+        return bool(self.identity[self.constraints.indices].all())
+
+    def at(self, slack: Floats) -> ConePoint | None:
+        factor = self.analysis.factorize(self.sparse_matrix(slack))
+        return None if factor is None else _SparsePoint(self, factor.log_determinant, factor)
+
+    def violation(self, primal: Primal) -> float:
+        # X is kept as a product whose middle factor has been factorised.
+        return 0.0
+
+    def panels(self) -> Iterator[tuple[Indices, slice]]:
+        """Ranges of rows, each with the range of the entries in them."""
+        for first in range(0, self.order, _PANEL):
+            rows = np.arange(first, min(first + _PANEL, self.order))
+            yield rows, slice(*np.searchsorted(self.rows, [first, first + _PANEL]))
+
+
+@dataclass(frozen=True, eq=False)
+class _SparsePoint(ConePoint):
+    cone: SparseBlock
+    log_determinant: float
+    factor: Factor
+
+    def inverse_entries(self) -> Floats:
+        return self._inverse_entries
+
+    def sandwich(self, step: Floats) -> Floats:
+        cone, matrix = self.cone, self.cone.sparse_matrix(self.cone.combine(0, step))
+        entries = np.empty(len(cone.rows))
+        for rows, span in cone.panels():
+            panel = self.factor.solve(sparse_product(matrix, self._inverse_columns(rows)))
+            entries[span] = panel[cone.columns[span], cone.rows[span] - rows[0]]
+        return entries
+
+    def primal(self, mu: float, steps: Sequence[Floats]) -> Primal:
+        solve, matrix = (
+            self.factor.solve,
+            self.cone.sparse_matrix(self.cone.combine(0, total(steps))),
+        )
+        entries = super().primal(mu, steps).entries
+        return Primal(entries, lambda block: mu * solve(block - matrix @ solve(block)))
+
+    def add_schur(self, upper: Floats) -> None:
+        constraints = self.cone.pieces.constraints
+        self._add_pieces(np.arange(len(constraints)), constraints, upper, "upper")
+
+    def add_schur_rows(self, chosen: Indices, rows: Floats) -> None:
+        self._add_pieces(*self.cone.pieces.of(chosen, rows.shape[1]), rows, "whole")
+
+    def schur_diagonal(self) -> Floats:
+        pieces = np.arange(len(self.cone.pieces.constraints))
+        diagonal = np.zeros(self.cone.constraints.shape[0])
+        self._add_pieces(pieces, np.zeros_like(pieces), diagonal[None], "diagonal")
+        return diagonal
+
+    @cached_property
+    def _inverse_entries(self) -> Floats:
+        cone = self.cone
+        entries = np.empty(len(cone.rows))
+        for rows, span in cone.panels():
+            entries[span] = self._inverse_columns(rows)[
+                cone.columns[span], cone.rows[span] - rows[0]
+            ]
+        return entries
+
+    def _inverse_columns(self, chosen: Indices) -> Floats:
+        units = np.zeros((self.cone.order, len(chosen)))
+        units[chosen, np.arange(len(chosen))] = 1
+        return np.ascontiguousarray(self.factor.solve(units))
+
+    def _add_pieces(
+        self,
+        pieces: Indices,
+        targets: Indices,
+        out: Floats,
+        part: Literal["whole", "upper", "diagonal"],
+    ) -> None:
+        kernel, constraints, supports = self.cone.pieces
+        sizes = np.diff(supports.indptr)[pieces]
+        wide = sizes > _TABLE_ROWS
+        for constraint, target in zip(constraints[pieces[wide]], targets[wide], strict=True):
+            unit = np.eye(1, out.shape[1], constraint)[0]
+            out[target] += self.schur_product(unit) * (unit if part == "diagonal" else 1)
+        pieces, targets = pieces[~wide], targets[~wide]
+        batches = np.cumsum(sizes[~wide]) // _TABLE_ROWS
+        slots = np.zeros(self.cone.order, dtype=np.intp)
+        for batch in np.unique(batches):
+            members = batches == batch
+            needed = np.unique(supports[pieces[members]].indices)
+            slots[needed] = np.arange(len(needed))
+            table = np.empty((len(needed), self.cone.order))
+            for first in range(0, len(needed), _PANEL):
+                span = slice(first, first + _PANEL)
+                table[span] = self._inverse_columns(needed[span]).T
+            kernel.add_rows(table, slots, pieces[members], targets[members], out, part)

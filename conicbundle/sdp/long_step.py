@@ -1,0 +1,68 @@
+"""The long-step method of Bellavia, Gondzio and Porcelli (Algorithms 1 to 3)."""
+
+from collections.abc import Callable, Generator, Iterator
+
+import numpy as np
+
+from conicbundle.sdp.newton import BreakdownError
+from conicbundle.sdp.path import Estimate, Iterate, Path, centrality, natural_mu
+from conicbundle.sdp.program import Point
+
+CENTRED = 0.5
+"""τ"""
+FORCING = 1e-3
+"""η, the relative residual at which CG stops."""
+_SUFFICIENT_DECREASE = 1e-4
+_MAX_HALVINGS = 50
+
+Acceptance = Callable[[Path, Point, Point, float, float], bool]
+"""Judges a move along the path from a point to a new one, for μ and the step's length."""
+
+
+def lowers_barrier(path: Path, old: Point, new: Point, mu: float, length: float) -> bool:
+    """Algorithm 2 takes any step that stays inside; this refuses those that lead uphill."""
+    return path.rise(old, new, mu) < 0
+
+
+def lowers_residual(path: Path, old: Point, new: Point, mu: float, length: float) -> bool:
+    """Algorithm 3, where each halving of the length also halves 1 − η."""
+    before, after = (np.linalg.norm(path.descent(point, mu)) for point in (old, new))
+    return bool(after <= (1 - _SUFFICIENT_DECREASE * length * (1 - FORCING)) * before)
+
+
+def long_steps(
+    path: Path,
+    point: Point,
+    mu: float | None,
+    *,
+    reduction: float,
+    accept: Acceptance = lowers_barrier,
+) -> Iterator[Iterate]:
+    """Algorithm 1. At the last μ it goes on centring, which makes X feasible."""
+    mu = mu or natural_mu(point)
+    while True:
+        point = yield from centre(path, point, mu, accept)
+        mu = max(reduction * mu, path.final_mu(point))
+
+
+def centre(
+    path: Path, point: Point, mu: float, accept: Acceptance = lowers_barrier
+) -> Generator[Iterate, None, Point]:
+    """Algorithm 2: damped inexact Newton steps, up to the first that starts near the path."""
+    while True:
+        descent = path.descent(point, mu)
+        tolerance = FORCING * float(np.linalg.norm(descent))
+        step, cg_steps = path.newton(point).solve(descent, tolerance)
+        distance = centrality(descent, step)
+        estimate = Estimate.if_inside(path, point, mu, step)
+        for length in 0.5 ** np.arange(_MAX_HALVINGS):
+            trial = point.moved(length * step)
+            # Near the path the full step is right, and rounding would decide a comparison.
+            if trial and (distance <= CENTRED or accept(path, point, trial, mu, length)):
+                break
+        else:
+            raise BreakdownError
+        point = trial
+        yield Iterate(point, mu, distance, float(length), cg_steps, estimate)
+        if distance <= CENTRED:
+            return point
