@@ -26,6 +26,8 @@ class Nystrom(NamedTuple):
     """Applies the preconditioner's inverse, up to a positive factor."""
     eigenvalues: Floats
     """Lower estimates of the largest eigenvalues of D^(-1/2) N D^(-1/2), descending."""
+    directions: Floats
+    """The columns v with Nv ≈ λDv for those eigenvalues."""
 
     @property
     def rank(self) -> int:
@@ -39,12 +41,14 @@ def nystrom(
     *,
     rank: int | None = None,
     max_rank: int | None = None,
+    guess: Floats | None = None,
 ) -> Nystrom:
     """Precondition N + Diag(shift), where `multiply(X)` is NX for a block X of columns.
 
     N must be positive semidefinite and the shift positive. The sketch has `rank` columns if that
     is given. Otherwise it doubles until it reaches the level of the shift, or grows to `max_rank`.
-    A `rank` beside a `max_rank` is the size to start doubling from.
+    A `rank` beside a `max_rank` is the size to start doubling from. The `directions` of a
+    similar matrix, as a `guess`, take the place of random columns: a power iteration for free.
     """
     size, scale = len(shift), 1 / np.sqrt(shift)
     if max_rank is None:
@@ -55,7 +59,11 @@ def nystrom(
         return _preconditioner(scale, np.empty((size, 0)), np.empty(0))
     probes = sketch = np.empty((size, 0))
     while True:
-        fresh = _orthonormal_beside(probes, rng.standard_normal((size, wanted - probes.shape[1])))
+        block = rng.standard_normal((size, wanted - probes.shape[1]))
+        if guess is not None:
+            known = guess[:, probes.shape[1] : wanted]
+            block[:, : known.shape[1]] = known / scale[:, None]
+        fresh = _orthonormal_beside(probes, block)
         image = scale[:, None] * multiply(np.ascontiguousarray(scale[:, None] * fresh))
         probes, sketch = np.hstack([probes, fresh]), np.hstack([sketch, image])
         vectors, eigenvalues = _approximate(probes, sketch)
@@ -85,4 +93,5 @@ def _preconditioner(scale: Floats, vectors: Floats, eigenvalues: Floats) -> Nyst
     """(λₗ + 1) U (Λ + I)⁻¹ Uᵀ + I − UUᵀ, between the scalings."""
     damping = (eigenvalues.min(initial=np.inf) + 1) / (eigenvalues + 1)
     core = np.diag(np.sqrt(1 - np.maximum(damping, _STRONGEST_DAMPING)))
-    return Nystrom(WoodburyOperator(scale, np.ascontiguousarray(vectors.T), core), eigenvalues)
+    inverse = WoodburyOperator(scale, np.ascontiguousarray(vectors.T), core)
+    return Nystrom(inverse, eigenvalues, scale[:, None] * vectors)

@@ -61,3 +61,11 @@ def test_the_seed_decides_the_result():
 def test_extreme_matrices_leave_it_positive_definite(rank, largest):
     result = sketch(with_spectrum(np.r_[largest, np.zeros(11)]), np.ones(12), rank=rank)
     assert np.linalg.eigvalsh(dense_inverse(result)).min() > 0
+
+
+def test_a_guess_sharpens_the_estimates():
+    spectrum = 1e4 / np.arange(1, 81)
+    matrix, shift = with_spectrum(spectrum), np.ones(80)
+    cold = sketch(matrix, shift, rank=10)
+    warm = sketch(matrix, shift, rank=10, guess=cold.directions)
+    assert cold.eigenvalues.sum() * 1.2 < warm.eigenvalues.sum() <= spectrum[:10].sum()

@@ -1,0 +1,13 @@
+from conicbundle._kernels.operators import Operator
+from conicbundle.arrays import Floats, Indices, Sparse
+
+class SaddleOperator(Operator):
+    def __init__(
+        self, hessian: Operator, constraints: Operator, diagonal: Floats, weights: Floats
+    ) -> None: ...
+
+class DenseNormalOperator(Operator):
+    def __init__(self, transposed: Floats, weights: Floats, diagonal: Floats) -> None: ...
+
+class AbsoluteInverse(Operator):
+    def __init__(self, below_diagonal: Sparse, pivots: Floats, order: Indices) -> None: ...

@@ -1,0 +1,1 @@
+"""The interchangeable solvers of the interior point method's linear systems."""

@@ -1,0 +1,129 @@
+"""Follows the iterates: keeps the best, records them, and says when and how the solve ends."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from conicbundle.arrays import Floats
+from conicbundle.limits import Limits
+from conicbundle.progress import Progress
+from conicbundle.qp.accuracy import Candidate, Judge
+from conicbundle.qp.certificates import descent_ray, farkas_vector
+from conicbundle.qp.method import Iterate
+from conicbundle.qp.problem import QuadraticProgram
+from conicbundle.qp.standard_form import Point, StandardForm
+from conicbundle.qp.start import nearest_to_origin
+from conicbundle.status import Status
+
+COLUMNS = {
+    "iteration": "9d",
+    "objective": "15.8e",
+    "primal_residual": ".1e",
+    "dual_residual": ".1e",
+    "gap": "8.1e",
+    "krylov_iterations": "d",
+    "seconds": "8.2f",
+}
+
+_PATIENCE = 40  # iterations in which nothing gets better by a tenth
+# The gap is measured with this point's multipliers and not the solution's, so a point that only
+# just passes gets one more iteration.
+_CLEARLY = 0.1
+# A solution that is merely very far away looks like a certificate at first, but is soon reached.
+_CONFIRMATIONS = 8
+
+
+class Outcome(NamedTuple):
+    status: Status
+    best: Candidate
+    certificate: Floats | None = None
+
+
+class Monitor:
+    """The status `unbounded` only means that there is a ray; nothing may be feasible."""
+
+    def __init__(
+        self,
+        problem: QuadraticProgram,
+        form: StandardForm,
+        tol: float,
+        limits: Limits,
+        progress: Progress,
+    ) -> None:
+        self._form, self._tol, self._limits, self._progress = form, tol, limits, progress
+        self._judge = Judge(problem, form)
+        self._best = self._judge(nearest_to_origin(form))
+        self._records = np.full(3, np.inf)
+        self._idle = 0
+        self._evidence: list[tuple[Status, Floats]] = []
+
+    def follow(self, iterates: Iterator[Iterate]) -> Outcome:
+        try:
+            status = self._run(iterates)
+        except KeyboardInterrupt:
+            return Outcome(Status.INTERRUPTED, self._best)
+        if self._best.error <= self._tol:
+            return Outcome(Status.OPTIMAL, self._best)
+        if status == Status.STALLED and self._evidence:
+            status, certificate = self._evidence[-1]
+            return Outcome(status, self._best, certificate)
+        return Outcome(status, self._best)
+
+    def _run(self, iterates: Iterator[Iterate]) -> Status:
+        last: tuple[Point, Candidate] | None = None
+        for iterate in iterates:
+            candidate, passed = self._judge(iterate.point), self._best.error <= self._tol
+            if last is None or candidate.error < self._best.error:
+                self._best = candidate if np.isfinite(candidate.error) else self._best
+            iteration = self._record(iterate, candidate)
+            if (passed and last) or candidate.error <= _CLEARLY * self._tol:
+                return Status.OPTIMAL
+            if last is not None:
+                self._collect_evidence(iterate.point, candidate, *last)
+            if len(self._evidence) >= _CONFIRMATIONS or self._has_stalled(candidate):
+                break
+            if status := self._limits.reached(iteration):
+                return status
+            last = iterate.point, candidate
+        return Status.STALLED
+
+    def _record(self, iterate: Iterate, candidate: Candidate) -> int:
+        iteration = len(self._progress.history)
+        self._progress.record(
+            iteration=iteration,
+            objective=candidate.objective,
+            dual_objective=candidate.dual_objective,
+            primal_residual=candidate.primal_residual,
+            dual_residual=candidate.dual_residual,
+            gap=candidate.gap,
+            mu=iterate.point.mu * self._form.units.objective,
+            linear_solver=iterate.solver.name,
+            krylov_iterations=iterate.krylov_iterations,
+            factor_entries=iterate.solver.factor_entries,
+            seconds=self._limits.elapsed,
+        )
+        return iteration
+
+    def _has_stalled(self, candidate: Candidate) -> bool:
+        errors = np.array([candidate.primal_residual, candidate.dual_residual, candidate.gap])
+        better = (errors < 0.9 * self._records) & (self._records > self._tol)
+        self._records[better] = errors[better]
+        self._idle = 0 if better.any() else self._idle + 1
+        return self._idle >= _PATIENCE or not np.isfinite(candidate.error)
+
+    def _collect_evidence(
+        self, point: Point, candidate: Candidate, earlier: Point, before: Candidate
+    ) -> None:
+        """Look along the last step, and along the point itself, if a residual refuses to fall."""
+        searches = []
+        if candidate.primal_residual > max(self._tol, before.primal_residual / 2):
+            searches += [
+                (Status.INFEASIBLE, farkas_vector, y) for y in (point.y - earlier.y, point.y)
+            ]
+        if candidate.error > before.error / 2:
+            searches += [(Status.UNBOUNDED, descent_ray, v) for v in (point.v - earlier.v, point.v)]
+        for status, search, direction in searches:
+            if (certificate := search(self._form, point, direction)) is not None:
+                self._evidence.append((status, certificate))
+                return

@@ -1,0 +1,43 @@
+"""What `solve_qp` returns."""
+
+from dataclasses import dataclass, field
+
+from conicbundle.arrays import Floats
+from conicbundle.progress import History
+from conicbundle.status import Status
+
+
+@dataclass(frozen=True)
+class QPResult:
+    """The best point that was found, in the problem's own units and sense.
+
+    At a solution Qx + c = Aᵀy + z, and each multiplier is the objective's derivative in the bound
+    that holds it. `optimal` means that both residuals and the gap are at most `tol`.
+    """
+
+    status: Status
+    objective: float
+    """With the constant. It is infinite for an infeasible or unbounded problem."""
+    x: Floats = field(repr=False)
+    y: Floats = field(repr=False)
+    """The rows' multipliers."""
+    z: Floats = field(repr=False)
+    """The bounds' multipliers, or reduced costs."""
+    dual_objective: float
+    primal_residual: float
+    dual_residual: float
+    gap: float
+    certificate: Floats | None = field(repr=False)
+    """If infeasible, row multipliers that no x can meet. If unbounded, a ray from `x`."""
+    iterations: int
+    seconds: float
+    linear_solver: str
+    """The one that ran last."""
+    krylov_iterations: int
+    factor_entries: int
+    """The size of the largest factor or preconditioner."""
+    history: History = field(repr=False)
+
+    @property
+    def success(self) -> bool:
+        return self.status == Status.OPTIMAL

@@ -1,0 +1,67 @@
+"""Mehrotra's predictor and corrector, Gondzio's centrality correctors, and the step lengths."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from conicbundle.arrays import Floats
+from conicbundle.qp.newton import NewtonSystem, norm
+from conicbundle.qp.standard_form import Point, StandardForm
+
+_TO_BOUNDARY = 0.995
+_SHORT_STEP, _LONG_STEP = 0.1, 0.9
+_PREDICTOR_LOOSENESS = 10  # it only aims the corrector, whose solve starts from it
+
+
+class Step(NamedTuple):
+    direction: Point
+    primal: float
+    dual: float
+
+    @classmethod
+    def longest(cls, point: Point, direction: Point, share: float = _TO_BOUNDARY) -> "Step":
+        """Go that share of the way to the boundary, but no further than the whole direction."""
+
+        def length(values: Floats, changes: Floats) -> float:
+            return share / max(-float(np.min(changes / values, initial=0)), share)
+
+        return cls(direction, length(point.s, direction.s), length(point.z, direction.z))
+
+
+def predictor_corrector(system: NewtonSystem, point: Point, correctors: int) -> Step:
+    products = point.s * point.z
+    if not len(products):
+        return Step(system.direction(products), 1, 1)
+    predictor = Step.longest(
+        point, system.direction(-products, looseness=_PREDICTOR_LOOSENESS), share=1
+    )
+    target = point.mu * min(point.moved(*predictor).mu / point.mu, 1) ** 3
+    # After a short predictor the second-order term is no good guess of anything.
+    trust = min(predictor.primal / _SHORT_STEP, predictor.dual / _SHORT_STEP, 1)
+    change = target - products - trust * predictor.direction.s * predictor.direction.z
+    step = Step.longest(point, system.direction(change))
+    for _ in range(correctors):
+        if min(step.primal, step.dual) > _LONG_STEP:
+            break
+        change = change + _recentring(point, step, target)
+        trial = Step.longest(point, system.direction(change))
+        if trial.primal + trial.dual < 1.01 * (step.primal + step.dual):
+            break
+        step = trial
+    return step
+
+
+def _recentring(point: Point, step: Step, target: float) -> Floats:
+    """What would bring the products of a somewhat longer step to within ten times the target."""
+    primal, dual = (min(1.5 * length + 0.1, 1) for length in (step.primal, step.dual))
+    products = (point.s + primal * step.direction.s) * (point.z + dual * step.direction.z)
+    return np.maximum(np.clip(products, target / 10, 10 * target) - products, -10 * target)
+
+
+def harmonised(form: StandardForm, step: Step, residual: Floats, allowance: float) -> Step:
+    """Unequal lengths leave a multiple of QΔx in the dual residual. Even them if that hurts."""
+    shorter = min(step.primal, step.dual)
+    spill = (step.primal - step.dual) * form.curvature(step.direction.v)
+    if norm((1 - step.dual) * residual + spill) > (1 - shorter) * norm(residual) + allowance:
+        return Step(step.direction, shorter, shorter)
+    return step
