@@ -12,6 +12,8 @@ from conicbundle.qp.standard_form import Point, StandardForm, recover
 
 # A residual is measured against this share of the terms that have to cancel in it, too.
 _CANCELLATION = 1e-3
+# Without an objective, the gap only has to show that the multipliers are not running off.
+_NO_OBJECTIVE = 1e3
 
 
 class Candidate(NamedTuple):
@@ -45,7 +47,7 @@ class Judge:
         # An absolute error of `tol` means nothing in a problem whose numbers are all tiny.
         self._row_floor = np.minimum(units.rows, 1)
         self._cost_floor = units.objective / np.maximum(units.columns, units.objective)
-        self._objective_floor = min(units.objective, 1)
+        self._objective_floor = min(units.objective, 1) if problem.has_objective else _NO_OBJECTIVE
 
     def __call__(self, point: Point) -> Candidate:
         problem, sense = self._problem, self._problem.sense

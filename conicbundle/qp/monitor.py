@@ -53,7 +53,7 @@ class Monitor:
     ) -> None:
         self._form, self._tol, self._limits, self._progress = form, tol, limits, progress
         self._judge = Judge(problem, form)
-        self._best = self._judge(nearest_to_origin(form))
+        self.best = self._judge(nearest_to_origin(form))
         self._records = np.full(3, np.inf)
         self._idle = 0
         self._evidence: list[tuple[Status, Floats]] = []
@@ -62,20 +62,20 @@ class Monitor:
         try:
             status = self._run(iterates)
         except KeyboardInterrupt:
-            return Outcome(Status.INTERRUPTED, self._best)
-        if self._best.error <= self._tol:
-            return Outcome(Status.OPTIMAL, self._best)
+            return Outcome(Status.INTERRUPTED, self.best)
+        if self.best.error <= self._tol:
+            return Outcome(Status.OPTIMAL, self.best)
         if status == Status.STALLED and self._evidence:
             status, certificate = self._evidence[-1]
-            return Outcome(status, self._best, certificate)
-        return Outcome(status, self._best)
+            return Outcome(status, self.best, certificate)
+        return Outcome(status, self.best)
 
     def _run(self, iterates: Iterator[Iterate]) -> Status:
         last: tuple[Point, Candidate] | None = None
         for iterate in iterates:
-            candidate, passed = self._judge(iterate.point), self._best.error <= self._tol
-            if last is None or candidate.error < self._best.error:
-                self._best = candidate if np.isfinite(candidate.error) else self._best
+            candidate, passed = self._judge(iterate.point), self.best.error <= self._tol
+            if last is None or candidate.error < self.best.error:
+                self.best = candidate if np.isfinite(candidate.error) else self.best
             iteration = self._record(iterate, candidate)
             if (passed and last) or candidate.error <= _CLEARLY * self._tol:
                 return Status.OPTIMAL

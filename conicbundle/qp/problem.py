@@ -61,6 +61,10 @@ class QuadraticProgram:
         """The factor that turns the objective into one to minimise."""
         return -1.0 if self.maximize else 1.0
 
+    @property
+    def has_objective(self) -> bool:
+        return bool(self.c.any() or not sp.issparse(self.Q) or self.Q.count_nonzero())
+
     def __repr__(self) -> str:
         rows, columns = self.A.shape
         return f"<QuadraticProgram {self.name!r}: {columns} variables, {rows} rows>"

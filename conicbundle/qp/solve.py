@@ -1,27 +1,31 @@
 """`solve_qp`: linear and convex quadratic programs, by a regularised interior point method."""
 
 from collections.abc import Iterator
-from copy import copy
+from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
-import scipy.sparse as sp
 
 from conicbundle.choices import check_choice
 from conicbundle.errors import InputError
 from conicbundle.limits import Limits, check_tolerance
 from conicbundle.progress import Progress
 from conicbundle.qp.convexity import check_convexity
+from conicbundle.qp.diagnosis import feasibility_problem, ray_problem, verified_ray
 from conicbundle.qp.linear.choice import Choice
 from conicbundle.qp.linear.names import LINEAR_SOLVERS
 from conicbundle.qp.linear.selection import Sparsification
+from conicbundle.qp.matrices import is_operator
 from conicbundle.qp.method import Iterate, iterates
 from conicbundle.qp.monitor import COLUMNS, Monitor, Outcome
 from conicbundle.qp.problem import QuadraticProgram
 from conicbundle.qp.result import QPResult
-from conicbundle.qp.standard_form import standard_form
+from conicbundle.qp.standard_form import StandardForm, standard_form
 from conicbundle.status import Status
 from conicbundle.threads import limit_threads
+
+_RAY_TOLERANCE = 1e-11
+_CUT_SHORT = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)
 
 
 def solve_qp(
@@ -64,7 +68,7 @@ def solve_qp(
 
     # Diverging iterates may overflow; the monitor ends the solve when they do.
     with limit_threads(threads), np.errstate(all="ignore"):
-        outcome = _solve(problem, choice, tol, limits, progress)
+        outcome = _Run(choice, limits, progress).solve(problem, tol)
     return _result(problem, outcome, linear_solver, limits, progress)
 
 
@@ -74,42 +78,57 @@ def _check_counts(**counts: int | None) -> None:
             raise InputError(f"{name} must be a whole number from 0 up, but is {count!r}")
 
 
-def _solve(
-    problem: QuadraticProgram, choice: Choice, tol: float, limits: Limits, progress: Progress
-) -> Outcome:
-    form = standard_form(problem)
-    monitor = Monitor(problem, form, tol, limits, progress)
+@dataclass(frozen=True)
+class _Run:
+    """What a solve shares with its auxiliary problems."""
 
-    def checked_iterates() -> Iterator[Iterate]:
-        # All the costly work starts in here, where the monitor catches an interrupt.
-        check_convexity(form.Q, maximize=problem.maximize)
-        yield from iterates(form, choice.solvers(form.Q, form.A))
+    choice: Choice
+    limits: Limits
+    progress: Progress
 
-    if (problem.lower > problem.upper).any() or (problem.row_lower > problem.row_upper).any():
-        progress.say("a lower bound lies above its upper bound")
-        return monitor.follow(iter(()))._replace(status=Status.INFEASIBLE)
-    outcome = monitor.follow(checked_iterates())
-    undecided = outcome.status == Status.STALLED and outcome.best.primal_residual > tol
-    if not (outcome.status == Status.UNBOUNDED or (undecided and _has_objective(problem))):
-        return outcome
-    progress.say("looking for a feasible point")
-    search = _solve(_without_objective(problem), choice, tol, limits, progress)
-    if search.status != Status.OPTIMAL:
-        return search._replace(best=outcome.best)
-    if outcome.status == Status.STALLED:
-        return outcome
-    feasible = outcome.best._replace(x=search.best.x, primal_residual=search.best.primal_residual)
-    return outcome._replace(best=feasible)
+    def solve(self, problem: QuadraticProgram, tol: float) -> Outcome:
+        form = standard_form(problem)
+        outcome = self._iterate(problem, form, tol)
+        if outcome.status not in (Status.STALLED, Status.UNBOUNDED) or not problem.has_objective:
+            return outcome
+        try:
+            return self._diagnose(problem, form, tol, outcome)
+        except KeyboardInterrupt:
+            return Outcome(Status.INTERRUPTED, outcome.best)
 
+    def _iterate(self, problem: QuadraticProgram, form: StandardForm, tol: float) -> Outcome:
+        def checked_iterates() -> Iterator[Iterate]:
+            # All the costly work starts in here, where the monitor catches an interrupt.
+            check_convexity(form.Q, maximize=problem.maximize)
+            yield from iterates(form, self.choice.solvers(form.Q, form.A))
 
-def _has_objective(problem: QuadraticProgram) -> bool:
-    return bool(problem.c.any() or not sp.issparse(problem.Q) or problem.Q.nnz)
+        monitor = Monitor(problem, form, tol, self.limits, self.progress)
+        if (problem.lower > problem.upper).any() or (problem.row_lower > problem.row_upper).any():
+            self.progress.say("a lower bound lies above its upper bound")
+            return Outcome(Status.INFEASIBLE, monitor.best)
+        return monitor.follow(checked_iterates())
 
-
-def _without_objective(problem: QuadraticProgram) -> QuadraticProgram:
-    bare = copy(problem)
-    bare.c, bare.Q, bare.constant = np.zeros_like(problem.c), sp.csr_array(problem.Q.shape), 0.0
-    return bare
+    def _diagnose(
+        self, problem: QuadraticProgram, form: StandardForm, tol: float, outcome: Outcome
+    ) -> Outcome:
+        """A problem is unbounded if it has both a feasible point and a ray."""
+        self.progress.say("looking for a feasible point")
+        feasible = self.solve(feasibility_problem(problem), tol)
+        if feasible.status != Status.OPTIMAL:
+            return feasible._replace(best=outcome.best)
+        ray = outcome.certificate
+        if ray is None and not (is_operator(form.A) or is_operator(form.Q)):
+            self.progress.say("looking for a ray")
+            auxiliary = ray_problem(form)
+            search = self._iterate(auxiliary, standard_form(auxiliary), _RAY_TOLERANCE)
+            ray = verified_ray(form, search.best.x)
+            if ray is None and search.status in _CUT_SHORT:
+                return Outcome(search.status, outcome.best)
+        if ray is None:
+            return outcome
+        found = feasible.best
+        start = outcome.best._replace(x=found.x, primal_residual=found.primal_residual)
+        return Outcome(Status.UNBOUNDED, start, ray)
 
 
 def _result(
@@ -119,7 +138,7 @@ def _result(
     if outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         infinity = np.inf if outcome.status == Status.INFEASIBLE else -np.inf
         point["objective"] = problem.sense * infinity
-    # The count starts again with the search for a feasible point.
+    # The count starts again with each auxiliary problem.
     counts = np.array([row["krylov_iterations"] for row in history] + [0])
     return QPResult(
         status=outcome.status,

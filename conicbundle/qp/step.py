@@ -9,7 +9,7 @@ from conicbundle.qp.newton import NewtonSystem, norm
 from conicbundle.qp.standard_form import Point, StandardForm
 
 _TO_BOUNDARY = 0.995
-_SHORT_STEP, _LONG_STEP = 0.1, 0.9
+_JAMMED, _SHORT_STEP, _LONG_STEP = 0.01, 0.1, 0.9
 _PREDICTOR_LOOSENESS = 10  # it only aims the corrector, whose solve starts from it
 
 
@@ -17,6 +17,10 @@ class Step(NamedTuple):
     direction: Point
     primal: float
     dual: float
+
+    @property
+    def length(self) -> float:
+        return min(self.primal, self.dual)
 
     @classmethod
     def longest(cls, point: Point, direction: Point, share: float = _TO_BOUNDARY) -> "Step":
@@ -37,11 +41,23 @@ def predictor_corrector(system: NewtonSystem, point: Point, correctors: int) -> 
     )
     target = point.mu * min(point.moved(*predictor).mu / point.mu, 1) ** 3
     # After a short predictor the second-order term is no good guess of anything.
-    trust = min(predictor.primal / _SHORT_STEP, predictor.dual / _SHORT_STEP, 1)
+    trust = min(predictor.length / _SHORT_STEP, 1)
     change = target - products - trust * predictor.direction.s * predictor.direction.z
     step = Step.longest(point, system.direction(change))
+    if step.length < _JAMMED:
+        # The corrector has run into the boundary. A step towards the central path does not.
+        centring = max(target, point.mu / 2) - products
+        trial = Step.longest(point, system.direction(centring))
+        if trial.length > 2 * step.length:
+            step, change, target = trial, centring, max(target, point.mu / 2)
+    return _corrected(system, point, step, change, target, correctors)
+
+
+def _corrected(
+    system: NewtonSystem, point: Point, step: Step, change: Floats, target: float, correctors: int
+) -> Step:
     for _ in range(correctors):
-        if min(step.primal, step.dual) > _LONG_STEP:
+        if step.length > _LONG_STEP:
             break
         change = change + _recentring(point, step, target)
         trial = Step.longest(point, system.direction(change))
@@ -60,7 +76,7 @@ def _recentring(point: Point, step: Step, target: float) -> Floats:
 
 def harmonised(form: StandardForm, step: Step, residual: Floats, allowance: float) -> Step:
     """Unequal lengths leave a multiple of QΔx in the dual residual. Even them if that hurts."""
-    shorter = min(step.primal, step.dual)
+    shorter = step.length
     spill = (step.primal - step.dual) * form.curvature(step.direction.v)
     if norm((1 - step.dual) * residual + spill) > (1 - shorter) * norm(residual) + allowance:
         return Step(step.direction, shorter, shorter)
