@@ -57,13 +57,12 @@ cdef class Supernodes:
         self.storage += <Py_ssize_t>width * height
         self.tallest, self.widest = max(self.tallest, height), max(self.widest, width)
 
-    def count_roundings(self):
-        """Two vectors that bound the rounding errors, in the numbering of the matrix.
-
-        Entry (i, j) of the factor, j ≤ i, goes through at most cⱼ roundings: one for each earlier
-        entry of row j, and three more. Returns c, and its sums over the rows of L + Lᵀ.
+    def counts(self):
+        """For each position: the entries in its column, those left of the diagonal in its row,
+        and the sum of that second count over the columns of the latter entries.
         """
-        cdef double[::1] single = np.full(self.size, 3.0), total = np.zeros(self.size)
+        cdef double[::1] heights, lengths, sums
+        heights, lengths, sums = np.zeros((3, self.size))
         cdef double earlier
         cdef int index, k, row
         cdef Panel panel
@@ -71,12 +70,12 @@ cdef class Supernodes:
             panel, earlier = self.panels[index], 0
             for k in range(panel.height):
                 row = panel.rows[k]
-                single[row] += min(k, panel.width)
-                total[row] += earlier
+                lengths[row] += min(k, panel.width)
+                sums[row] += earlier
                 if k < panel.width:
-                    total[row] += single[row] * (panel.height - k)
-                    earlier += single[row]
-        return np.take(single, self.position), np.take(total, self.position)
+                    heights[row] = panel.height - k
+                    earlier += lengths[row]
+        return np.asarray(heights), np.asarray(lengths), np.asarray(sums)
 
 
 cdef trace_rows(

@@ -1,25 +1,26 @@
 """Cholesky factorisations of many sparse matrices that share one pattern.
 
-The factor is supernodal, runs on SciPy's BLAS, and ends in a dense core, which is all of it for
-a dense matrix. The order is by minimum degree. Where that leaves much work, as on large meshes,
-CHOLMOD's nested dissection is tried too, if scikit-sparse is installed. The environment variable
-CONICBUNDLE_CHOLMOD overrides this: 0 never uses CHOLMOD, and 1 lets it order and factorise always.
+CHOLMOD factorises if scikit-sparse is installed, and SuperLU otherwise. Where most of the work is
+in a dense core, LAPACK takes that over from SuperLU, which beats both. The order is by minimum
+degree; where that leaves much work, as on large meshes, CHOLMOD's nested dissection is tried too.
+The environment variable CONICBUNDLE_CHOLMOD=0 switches CHOLMOD off, and 1 prefers it to LAPACK.
 """
 
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
-from importlib import import_module
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.blas import dtrsv
+from scipy.linalg.lapack import dpotrs
 
-from conicbundle._kernels.cholesky import PanelFactor
-from conicbundle._kernels.ordering import minimum_degree
-from conicbundle._kernels.supernodes import Supernodes
-from conicbundle.arrays import Floats, Indices, Sparse, with_narrow_indices
+from conicbundle._kernels.permuted import is_within
+from conicbundle.arrays import Floats, Sparse, with_narrow_indices
+from conicbundle.linalg import elimination
+from conicbundle.linalg.elimination import Library, fastest, route_by
+from conicbundle.linalg.ordering import Ordering, Permuted, order_as_given, order_by_degree
 
 _DISSECTION_FLOPS = 2e5  # per entry of the matrix: about three times what dissecting costs
 _LARGEST_DISSECTED_CORE = 20_000
@@ -32,6 +33,7 @@ class Factor:
     solve: Callable[[Floats], Floats]
     log_determinant: float
     entries: int
+    lu: Any = None  # SuperLU's part, whose asymmetry a proof has to account for
 
 
 class Cholesky:
@@ -43,59 +45,64 @@ class Cholesky:
 
     def __init__(self, pattern: Sparse, *, uses: int = 20) -> None:
         pattern = as_rows(pattern)
-        size, setting = pattern.shape[0], os.environ.get("CONICBUNDLE_CHOLMOD")
-        self._cholmod_analysis = None
-        if setting == "1" and size and _cholmod():
-            self._cholmod_analysis, self.supernodes = _analyse_by_cholmod(pattern)
-            return
-        order, bounds = order_by_degree(pattern)
-        self.supernodes = Supernodes(pattern.indptr, pattern.indices, order, bounds)
-        costly = uses * self.flops > _DISSECTION_FLOPS * (pattern.nnz + size)
-        # A large core shows that there are no small separators to find.
-        promising = costly and size - bounds[-2] < min(size / 3, _LARGEST_DISSECTED_CORE)
-        if promising and setting != "0" and _cholmod():
-            _, dissected = _analyse_by_cholmod(pattern)
-            if dissected.flops < 0.7 * self.flops:
-                self.supernodes = dissected
-
-    @property
-    def entries(self) -> int:
-        return self.supernodes.entries
-
-    @property
-    def flops(self) -> float:
-        return self.supernodes.flops
+        self._starts, self._indices = pattern.indptr.copy(), pattern.indices.copy()
+        self.ordering = ordering = _choose_order(pattern, uses)
+        self.entries, self.flops = ordering.entries, ordering.flops
+        self.supernodes = ordering.supernodes
+        routes = [route_by(Library.SCIPY, ordering, head) for head in (0, ordering.head)]
+        if ordering.size:
+            routes += [route_by(library, ordering, ordering.size) for library in Library]
+        self.route = fastest(routes)
 
     def factorize(self, matrix: Sparse, diagonal: Floats | None = None) -> Factor | None:
         """Factorise matrix + Diag(diagonal), or return None if that is not positive definite.
 
         The matrix holds both triangles, and may lack entries of the pattern.
         """
-        matrix = as_rows(matrix)
-        if diagonal is None:
-            diagonal = np.zeros(matrix.shape[0])
-        if self._cholmod_analysis is not None:
-            return self._factorize_by_cholmod(self._cholmod_analysis, matrix, diagonal)
-        factor = PanelFactor(self.supernodes, matrix, np.ascontiguousarray(diagonal, dtype=float))
-        if not factor.complete:
+        matrix, size = as_rows(matrix), self.ordering.size
+        diagonal = np.zeros(size) if diagonal is None else np.ascontiguousarray(diagonal, float)
+        if matrix.shape != (size, size) or diagonal.shape != (size,):
+            raise ValueError("the matrix does not have the size that was analysed")
+        if not is_within(matrix, self._starts, self._indices):
+            raise ValueError("the matrix has an entry outside the analysed pattern")
+        permuted = Permuted(matrix, diagonal, self.ordering)
+        if self.route.library is Library.SCIPY:
+            return self._factorize_by_scipy(permuted, self.route.head)
+        columns = permuted.leading_columns(size)
+        factor = elimination.factorize_by_cholmod(self._cholmod_analysis, columns)
+        if factor is None or not _are_positive(pivots := factor.D()):
             return None
-        log_determinant = 2 * float(np.log(factor.diagonal(len(diagonal))).sum())
-        return Factor(partial(_solve, factor, self.supernodes.order), log_determinant, self.entries)
+        return self._factor(factor.solve_A, pivots)
 
-    def _factorize_by_cholmod(
-        self, analysis: Any, matrix: Sparse, diagonal: Floats
-    ) -> Factor | None:
-        shifted = sp.csc_matrix(matrix + sp.diags_array(diagonal, dtype=float))
-        if not np.isfinite(shifted.data).all():
+    @cached_property
+    def _cholmod_analysis(self) -> Any:
+        ones, size = np.ones(len(self._indices)), self.ordering.size
+        model = sp.csr_array((ones, self._indices, self._starts), shape=(size, size))
+        columns = Permuted(model, np.ones(size), self.ordering).leading_columns(size)
+        return elimination.analyse_by_cholmod(columns, self.route.library)
+
+    def _factorize_by_scipy(self, permuted: Permuted, head: int) -> Factor | None:
+        size = self.ordering.size
+        if head:
+            lu = elimination.factorize_by_superlu(permuted.leading_columns(head))
+            if lu is None or not _are_positive(pivots := lu.U.diagonal()[:head]):
+                return None
+            if head == size:
+                return self._factor(lu.solve, pivots, lu)
+            coupling = elimination.scale_columns(lu.L[head:, :head], np.sqrt(pivots))
+            block = elimination.negated_gram(coupling)
+        else:
+            lu, pivots, block = None, np.zeros(0), elimination.zero_block(size)
+        permuted.add_trailing_block(block)
+        core = elimination.factorize_by_lapack(block)
+        if core is None:
             return None
-        try:
-            factor = analysis.cholesky(with_narrow_indices(shifted))
-        except _cholmod().CholmodNotPositiveDefiniteError:
-            return None
-        log_determinant = float(factor.logdet())
-        if not np.isfinite(log_determinant):
-            return None
-        return Factor(factor.solve_A, log_determinant, self.entries)
+        solve = partial(_solve_in_two_parts, lu, core) if head else partial(_solve_densely, core)
+        return self._factor(solve, np.append(pivots, core.diagonal() ** 2), lu)
+
+    def _factor(self, solve: Callable[[Floats], Floats], pivots: Floats, lu: Any = None) -> Factor:
+        log_determinant = float(np.log(pivots).sum())
+        return Factor(partial(_solve, solve, self.ordering), log_determinant, self.entries, lu)
 
 
 def as_rows(matrix: Sparse) -> Sparse:
@@ -106,42 +113,42 @@ def as_rows(matrix: Sparse) -> Sparse:
     return with_narrow_indices(sp.csr_array(rows, dtype=float))
 
 
-def order_by_degree(pattern: Sparse, last: Sequence[int] = ()) -> tuple[Indices, Indices]:
-    """A minimum degree order with the given vertices in its core, and the bounds of its groups."""
-    size = pattern.shape[0]
-    if pattern.nnz > 0.6 * size**2:
-        return np.arange(size, dtype=np.int32), np.array([0, size], dtype=np.int32)
-    # Hubs end up in the core anyway, and would make the ordering take quadratic time.
-    in_core = np.diff(pattern.indptr) > 10 * max(size**0.5, pattern.nnz / max(size, 1))
-    in_core[list(last)] = True
-    return minimum_degree(pattern.indptr, pattern.indices, in_core.view(np.uint8))
+def _choose_order(pattern: Sparse, uses: int) -> Ordering:
+    ordering, size = order_by_degree(pattern), pattern.shape[0]
+    costly = uses * ordering.flops > _DISSECTION_FLOPS * (pattern.nnz + size)
+    # A large core shows that there are no small separators to find.
+    promising = costly and size - ordering.head < min(size / 3, _LARGEST_DISSECTED_CORE)
+    if not (promising and elimination.may_use_cholmod()):
+        return ordering
+    model = sp.csc_matrix((np.ones(pattern.nnz), pattern.indices, pattern.indptr), pattern.shape)
+    model = with_narrow_indices(model + sp.identity(size, format="csc"))
+    order = elimination.cholmod.analyze(model, mode="simplicial").P()
+    dissected = order_as_given(pattern, order, size)
+    return dissected if dissected.flops < 0.7 * ordering.flops else ordering
 
 
-def _solve(factor: PanelFactor, order: Indices, right: Floats) -> Floats:
-    solution = np.empty(right.shape)
-    permuted = np.ascontiguousarray(right[order], dtype=float)
-    block = permuted if permuted.ndim == 2 else permuted[:, None]
-    factor.forward(block)
-    factor.backward(block)
-    solution[order] = permuted
+def _are_positive(pivots: Floats) -> bool:
+    return bool(((pivots > 0) & (pivots < np.inf)).all())
+
+
+def _solve(solve: Callable[[Floats], Floats], ordering: Ordering, right: Floats) -> Floats:
+    if not right.size:
+        return np.zeros(right.shape)
+    return solve(np.asarray(right[ordering.order], dtype=float))[ordering.position]
+
+
+def _solve_densely(lower: Floats, right: Floats) -> Floats:
+    solution: Floats
+    if right.ndim == 1:  # for which dpotrs is several times slower
+        solution = dtrsv(lower, dtrsv(lower, right, lower=True), lower=True, trans=1)
+    else:
+        solution, _ = dpotrs(lower, right, lower=True)
     return solution
 
 
-def _analyse_by_cholmod(pattern: Sparse) -> tuple[Any, Supernodes]:
-    model = sp.csc_matrix((np.ones(pattern.nnz), pattern.indices, pattern.indptr), pattern.shape)
-    model = with_narrow_indices(model + sp.identity(pattern.shape[0], format="csc"))
-    # The simplicial mode computes LDLᵀ, which accepts indefinite matrices.
-    analysis = _cholmod().analyze(model, mode="supernodal")
-    order = analysis.P().astype(np.int32)
-    singletons = np.arange(len(order) + 1, dtype=np.int32)
-    return analysis, Supernodes(pattern.indptr, pattern.indices, order, singletons)
-
-
-@cache
-def _cholmod() -> Any:
-    """The module, or None. scikit-sparse 0.5 has another interface, without `analyze`."""
-    try:
-        module = import_module("sksparse.cholmod")
-    except ImportError:
-        return None
-    return module if hasattr(module, "analyze") else None
+def _solve_in_two_parts(lu: Any, core: Floats, right: Floats) -> Floats:
+    """[H 0; Bᵀ I] reduces the right side to the core, and its transpose substitutes back."""
+    head = len(right) - len(core)
+    right[head:] = _solve_densely(core, lu.solve(right)[head:])
+    solution: Floats = lu.solve(right, "T")
+    return solution

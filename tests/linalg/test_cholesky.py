@@ -5,15 +5,17 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from conicbundle.linalg import cholesky
-from conicbundle.linalg.cholesky import Cholesky
+from conicbundle.linalg import elimination
+from conicbundle.linalg.cholesky import Cholesky, as_rows
+from conicbundle.linalg.elimination import Library, route_by
+from conicbundle.linalg.ordering import order_as_given
 
 pytestmark = pytest.mark.usefixtures("cholesky_backend")
 
 
 def random_symmetric(n, degree, seed=0):
     half = sp.random_array((n, n), density=min(1, degree / (2 * n)), rng=seed)
-    return sp.csr_array(half + half.T)
+    return as_rows(half + half.T)
 
 
 @pytest.mark.parametrize(("n", "degree"), [(1, 0), (7, 3), (300, 0), (400, 2), (500, 6), (300, 90)])
@@ -31,6 +33,41 @@ def test_agrees_with_dense_algebra_on_both_sides_of_singularity(n, degree):
     for right in (block, np.asfortranarray(block), block[:, 0], block[:, :1]):
         np.testing.assert_allclose(factor.solve(right), np.linalg.solve(dense, right), atol=1e-10)
     assert factor.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
+
+
+@pytest.mark.parametrize("degree", [2, 8])
+def test_every_route_solves_and_refuses_an_indefinite_matrix(degree, cholesky_backend):
+    n = 450
+    matrix = random_symmetric(n, degree)
+    shift = np.full(n, -np.linalg.eigvalsh(matrix.toarray())[0])
+    dense = matrix.toarray() + np.diag(shift + 0.1)
+    right = np.random.default_rng(0).standard_normal((n, 3))
+    routes = [(Library.SCIPY, head) for head in (0, 1, 150, 300, n - 1, n)]
+    if cholesky_backend == "cholmod":
+        routes = [(Library.SIMPLICIAL_CHOLMOD, n), (Library.SUPERNODAL_CHOLMOD, n)]
+    for library, head in routes:
+        analysis = Cholesky(matrix)
+        analysis.route = route_by(library, analysis.ordering, head)
+        factor = analysis.factorize(matrix, shift + 0.1)
+        for bad in (shift - 1e-8, -matrix.diagonal(), np.append(shift[1:] + 1, np.inf)):
+            assert analysis.factorize(matrix, bad) is None
+        np.testing.assert_allclose(dense @ factor.solve(right), right, atol=1e-11)
+        np.testing.assert_allclose(dense @ factor.solve(right[:, 0]), right[:, 0], atol=1e-11)
+        assert factor.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
+
+
+def test_counts_cover_the_factor():
+    matrix = random_symmetric(200, 3)
+    by_degree = Cholesky(matrix).ordering
+    dense = (matrix.toarray() + 10 * np.eye(200))[np.ix_(by_degree.order, by_degree.order)]
+    below = np.tril(np.linalg.cholesky(dense), -1) != 0
+    tight = order_as_given(matrix, by_degree.order, 200)
+    counts = {"heights": below.sum(axis=0) + 1, "lengths": below.sum(axis=1)}
+    counts["length_sums"] = below @ counts["lengths"]
+    for name, count in counts.items():
+        assert (getattr(tight, name) >= count).all()
+        assert getattr(tight, name).sum() < 1.5 * count.sum()
+        assert (getattr(by_degree, name) >= count).all()
 
 
 def cube(side):
@@ -78,6 +115,14 @@ def test_any_format_and_any_part_of_the_pattern(seed):
         np.testing.assert_allclose(matrix @ inverse, np.eye(n), atol=1e-12)
 
 
+def test_repeated_entries_add_up():
+    matrix = cube(12)
+    halves = (np.repeat(matrix.data / 2, 2), np.repeat(matrix.indices, 2), 2 * matrix.indptr)
+    diagonal = np.full(matrix.shape[0], 7.0)
+    x = Cholesky(matrix).factorize(sp.csr_array(halves), diagonal).solve(diagonal)
+    np.testing.assert_allclose(matrix @ x + diagonal * x, diagonal)
+
+
 def test_empty_matrix():
     empty = sp.csr_array((0, 0))
     factor = Cholesky(empty).factorize(empty)
@@ -85,8 +130,7 @@ def test_empty_matrix():
     assert factor.solve(np.zeros(0)).shape == (0,)
 
 
-def test_entry_outside_the_pattern_is_refused(monkeypatch):
-    monkeypatch.setenv("CONICBUNDLE_CHOLMOD", "0")
+def test_entry_outside_the_pattern_is_refused():
     with pytest.raises(ValueError, match="outside"):
         Cholesky(band(300, 1)).factorize(arrow(300), np.full(300, 300.0))
 
@@ -94,7 +138,7 @@ def test_entry_outside_the_pattern_is_refused(monkeypatch):
 @pytest.mark.parametrize("module", [None, ModuleType("cholmod")], ids=["missing", "0.5"])
 def test_works_without_a_usable_cholmod(monkeypatch, module):
     monkeypatch.setitem(sys.modules, "sksparse.cholmod", module)
-    monkeypatch.setattr(cholesky, "_cholmod", cholesky._cholmod.__wrapped__)
+    monkeypatch.setattr(elimination, "cholmod", elimination._import_cholmod())
     matrix = sp.diags_array([1.0, 2.0, 3.0], format="csr")
     assert Cholesky(matrix).factorize(matrix).log_determinant == pytest.approx(np.log(6))
 

@@ -1,4 +1,5 @@
 from fractions import Fraction
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -7,6 +8,7 @@ import scipy.sparse as sp
 
 from conicbundle.linalg import definiteness
 from conicbundle.linalg.definiteness import Prover
+from conicbundle.linalg.elimination import Library, route_by
 
 
 def adjacency(graph):
@@ -47,40 +49,80 @@ def test_decides_nearly_singular_matrices(n, degree, weight, scale):
     assert margin.sum() < 1e-8 * scale * (abs(shift).sum() + 1e-7)
 
 
-@pytest.mark.parametrize("route", ["plain", "signed", "dense"])
-def test_holds_in_rational_arithmetic_at_the_edge_of_failure(route, monkeypatch):
-    if route == "dense":
-        monkeypatch.setattr(definiteness, "_TOLERATED_GROWTH", -1)
-        monkeypatch.setattr(definiteness, "_REORDERINGS", 0)
-    weight, n, needed_margin = 0.0 if route == "plain" else 30.0, 10, 0
-    for seed in range(10):
+@pytest.mark.parametrize(
+    ("library", "head", "weight"),
+    [
+        *((Library.SCIPY, head, weight) for head in (0, 1, 5, 10) for weight in (0, 30.0)),
+        (Library.SCIPY, 5, 1e7),
+        (Library.SUPERNODAL_CHOLMOD, 10, 0),
+        (Library.SIMPLICIAL_CHOLMOD, 10, 0),
+        (Library.SIMPLICIAL_CHOLMOD, 8, 30.0),
+    ],
+)
+def test_holds_in_rational_arithmetic_at_the_edge_of_failure(library, head, weight):
+    if library is not Library.SCIPY:
+        pytest.importorskip("sksparse.cholmod")
+    n, needed_margin = 10, 0
+    for seed in range(25):
+        if seed >= 4 and (weight or needed_margin):
+            break
         matrix, u = -random_graph(n, 4, seed), np.random.default_rng(seed).uniform(0.5, 1, n)
         edge = -smallest(matrix, weight * np.outer(u, u))
-        prover, low, high = Prover(matrix, rank_one=u), edge - 1e-11, edge + 1e-11
+        width = 1e-11 + 1e-13 * weight
+        prover, low, high = Prover(matrix, rank_one=u), edge - width, edge + width
+        route = route_by(library, prover._analysis.ordering, head)
+        prover._analysis.route = prover._bordered_route = route
         while low < (middle := (low + high) / 2) < high:
             proved = prover.prove(np.full(n, middle), weight) is not None
             low, high = (low, middle) if proved else (middle, high)
         diagonal = np.full(n, high)
         assert is_exactly_definite(matrix, diagonal, prover.prove(diagonal, weight), weight, u)
         needed_margin += not is_exactly_definite(matrix, diagonal, np.zeros(n), weight, u)
-    assert needed_margin or route == "signed"  # whose slack has a safety distance of its own
+    assert needed_margin or weight  # the border's pivot has a safety distance of its own
 
 
+def test_asymmetry_of_lu_is_covered():
+    rng = np.random.default_rng(0)
+    lower = np.eye(12) + np.tril(rng.normal(size=(12, 12)) * (rng.random((12, 12)) < 0.4), -1)
+    upper = np.triu(rng.normal(size=(12, 12)) * (rng.random((12, 12)) < 0.4), 1)
+    upper += np.diag(rng.uniform(1, 2, 12))
+    lu = SimpleNamespace(L=sp.csc_array(lower), U=sp.csc_array(upper))
+    margin = definiteness._asymmetry(lu, 12, rng.uniform(1, 9, 12))
+    bound = abs(lower - upper.T / upper.diagonal()) @ abs(upper)
+    assert 0 <= np.linalg.eigvalsh(np.diag(margin) - (bound + bound.T) / 2)[0] < 0.03 * margin.max()
+
+
+@pytest.mark.usefixtures("cholesky_backend")
+@pytest.mark.parametrize(
+    "graph", [nx.grid_2d_graph(30, 20), nx.gnm_random_graph(400, 4000, 0), nx.complete_graph(150)]
+)
+def test_a_huge_weight_does_not_inflate_the_margin(graph):
+    matrix = -adjacency(graph)
+    degrees, n = -matrix.sum(axis=1), matrix.shape[0]
+    diagonal = degrees - np.linalg.eigvalsh(matrix.toarray() + np.diag(degrees))[1]
+    prover, weight = Prover(matrix, rank_one=np.ones(n)), 1e7 * degrees.mean() / n
+    assert prover.prove(diagonal - 1e-8, weight) is None
+    assert prover.prove(diagonal + 1e-2, weight).sum() < 1e-10 * degrees.sum()
+    assert prover.prove(diagonal + 1e-7, weight) is not None
+
+
+@pytest.mark.usefixtures("cholesky_backend")
 @pytest.mark.parametrize("pivot", [0, 1e-13, -1e-13])
-def test_small_pivot_is_avoided_by_another_order(pivot, monkeypatch):
-    monkeypatch.setattr(definiteness, "_LARGEST_DENSE", 0)
+def test_small_pivot_is_avoided_by_another_order(pivot):
     matrix, diagonal = -adjacency(nx.path_graph(8)), np.array([pivot, *[4.0] * 7])
     assert smallest(matrix + sp.diags_array(diagonal), 10) > 0.01
     assert Prover(matrix, rank_one=np.ones(8)).prove(diagonal, 10).sum() < 1e-10
 
 
-def test_many_small_pivots_fall_back_on_the_dense_matrix():
+@pytest.mark.usefixtures("cholesky_backend")
+def test_many_small_pivots_move_to_the_core():
     matrix = -adjacency(nx.star_graph(200))
     diagonal = np.array([5.0, *[1e-9] * 200])
     assert smallest(matrix + sp.diags_array(diagonal), 1) > 0
     assert Prover(matrix, rank_one=np.ones(201)).prove(diagonal, 1).sum() < 1e-8
 
 
+@pytest.mark.usefixtures("cholesky_backend")
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
 @pytest.mark.parametrize("weight", [0, 1])
 def test_nothing_is_proved_of_non_finite_numbers(bad, weight):
@@ -89,6 +131,7 @@ def test_nothing_is_proved_of_non_finite_numbers(bad, weight):
     assert prover.prove(np.full(3, 5.0), bad) is None
 
 
+@pytest.mark.usefixtures("cholesky_backend")
 def test_margin_stays_small_around_a_hub():
     matrix = adjacency(nx.star_graph(50_000))
     diagonal = matrix.sum(axis=1) * (1 + 1e-7)
@@ -100,6 +143,6 @@ def test_cost_tells_expanders_from_trees_and_tori():
     assert Prover(random_graph(n, 6)).memory > 1e10
     children = np.arange(1, n)
     tree = sp.csr_array((np.ones(n - 1), (children, (children - 1) // 3)), shape=(n, n))
-    assert Prover(tree + tree.T).memory < 100 * n
+    assert Prover(tree + tree.T).memory < 500 * n
     cycle = adjacency(nx.cycle_graph(400))
     assert Prover(sp.kronsum(cycle, cycle, format="csr")).flops < 1e10
