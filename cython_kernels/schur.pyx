@@ -14,7 +14,7 @@ cdef enum:
 
 
 def factorize(double[:, :, ::1] stack):
-    """Cholesky factors in place of the upper triangles; returns ln det, or NaN if there are none."""
+    """Factorise the upper triangles in place. Returns ln det, or NaN if a block is indefinite."""
     cdef int n = stack.shape[1], failed = 0, i
     cdef Py_ssize_t block
     cdef double total = 0
@@ -76,7 +76,9 @@ def sparse_product(matrix, const double[:, ::1] block):
     return np.asarray(product)
 
 
-cdef vectorised dot_into(Py_ssize_t n, const double* x, const double* y, double* out) noexcept nogil:
+cdef vectorised dot_into(
+    Py_ssize_t n, const double* x, const double* y, double* out
+) noexcept nogil:
     out[0] = short_dot(n, x, y)
 
 
@@ -151,7 +153,9 @@ cdef class SchurRows:
             )
         return count
 
-    cdef int add_row(self, int count, Py_ssize_t begin, Py_ssize_t end, double* row) except -1 nogil:
+    cdef int add_row(
+        self, int count, Py_ssize_t begin, Py_ssize_t end, double* row
+    ) except -1 nogil:
         cdef Py_ssize_t entry, n = self.order
         cdef const int* heads = &self.heads[0]
         cdef const int* tails = &self.tails[0]

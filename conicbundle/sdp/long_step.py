@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
+from conicbundle.arrays import Floats
 from conicbundle.sdp.newton import BreakdownError
 from conicbundle.sdp.path import Estimate, Iterate, Path, centrality, natural_mu
 from conicbundle.sdp.program import Point
@@ -51,8 +52,7 @@ def centre(
     """Algorithm 2: damped inexact Newton steps, up to the first that starts near the path."""
     while True:
         descent = path.descent(point, mu)
-        tolerance = FORCING * float(np.linalg.norm(descent))
-        step, cg_steps = path.newton(point).solve(descent, tolerance)
+        step, cg_steps = path.newton(point).solve(descent, _tolerance(path, point, mu, descent))
         distance = centrality(descent, step)
         estimate = Estimate.if_inside(path, point, mu, step)
         for length in 0.5 ** np.arange(_MAX_HALVINGS):
@@ -66,3 +66,13 @@ def centre(
         yield Iterate(point, mu, distance, float(length), cg_steps, estimate)
         if distance <= CENTRED:
             return point
+
+
+def _tolerance(path: Path, point: Point, mu: float, descent: Floats) -> float:
+    """μ times the residual of CG is that of X, so the last steps may need more than η.
+
+    Further steps could not make up for it, since rounding y limits how small `descent` gets.
+    """
+    norm, wanted = float(np.linalg.norm(descent)), 0.3 * path.goal.residual / mu
+    within_reach = mu <= 1.1 * path.final_mu(point) and wanted >= FORCING**2 * norm
+    return min(FORCING * norm, wanted) if within_reach else FORCING * norm

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from conicbundle.choices import check_choice
 from conicbundle.errors import InputError
 from conicbundle.limits import Limits
@@ -16,7 +18,7 @@ from conicbundle.sdp.program import ConeProgram
 from conicbundle.sdp.short_step import short_steps
 
 _DEFAULT_COLUMN_SHARE = 0.3
-_MAX_DEFAULT_COLUMNS = 2000
+_DEFAULT_COLUMNS = 64, 2000  # at least, and at most
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +92,7 @@ def _columns(size: int, options: BarrierOptions, blocks: float, memory: float) -
     per_column = 3 * 8 * max(size, 1)
     fitting = (memory - blocks) / per_column
     if options.columns is None:
-        return int(min(_DEFAULT_COLUMN_SHARE * size, _MAX_DEFAULT_COLUMNS, fitting))
+        return int(min(np.clip(_DEFAULT_COLUMN_SHARE * size, *_DEFAULT_COLUMNS), size, fitting))
     columns = min(int(options.columns), size)
     if columns > fitting:
         what, needed = f"a preconditioner of {columns} columns", blocks + columns * per_column

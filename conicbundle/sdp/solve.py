@@ -142,9 +142,13 @@ class _Job:
             return self._by_barrier("it was asked for")
         if structure := graph_structure(self.problem):
             solved = self._as_graph(structure, method)
-            if method == "auto" and solved.answer.status == Status.STALLED and self._stored_fits():
-                return self._by_barrier(f"the method for {structure.name} stalled")
-            return solved
+            if solved.answer.status != Status.STALLED or not self._stored_fits():
+                return solved
+            why = f"the solver for {structure.name} stalled"
+            again = (
+                self._by_barrier(why) if method == "auto" else self._by_bundle(self._trace(), why)
+            )
+            return min(solved, again, key=lambda each: each.answer.errors.largest)
         if method == "bundle":
             return self._by_bundle(self._trace(), "it was asked for")
         if self._stored_fits():

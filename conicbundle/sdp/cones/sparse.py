@@ -1,18 +1,19 @@
-"""A semidefinite block with a sparse Cholesky factor. S⁻¹ is worked through in panels."""
+"""A semidefinite block with a sparse Cholesky factor. S⁻¹ is never stored as a whole."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from conicbundle._kernels.schur import sparse_product
+from conicbundle._kernels.selected_inverse import SelectedInverse
 from conicbundle.arrays import Floats, Indices
 from conicbundle.linalg.cholesky import Cholesky, Factor
 from conicbundle.sdp.cones.base import ConePoint, Primal, total
 from conicbundle.sdp.cones.matrix import MatrixCone, Pieces, cut_into_pieces
 
+# Rows of S⁻¹ are solved for in panels, and held only for one batch of constraints.
 _PANEL = 64
 _TABLE_ROWS = 512
 
@@ -23,51 +24,41 @@ class SparseBlock(MatrixCone):
 
     @property
     def bytes_needed(self) -> int:
-        return 8 * (6 * self.analysis.entries + 3 * _TABLE_ROWS * self.order)
+        return 8 * (12 * self.analysis.entries + 3 * _TABLE_ROWS * self.order)
 
     @property
     def flops(self) -> float:
-        return 20.0 * self.order * self.analysis.entries
+        return 20 * self.analysis.flops
 
     @cached_property
     def pieces(self) -> Pieces:
         return cut_into_pieces(self, self.constraints)
 
     @cached_property
-    def constrains_diagonal_only(self) -> bool:
-        return bool(self.identity[self.constraints.indices].all())
+    def selected_inverse(self) -> SelectedInverse:
+        return SelectedInverse(self.analysis.supernodes, self.rows, self.columns)
 
     def at(self, slack: Floats) -> ConePoint | None:
         factor = self.analysis.factorize(self.sparse_matrix(slack))
-        return None if factor is None else _SparsePoint(self, factor.log_determinant, factor)
+        return None if factor is None else _SparsePoint(self, factor.log_determinant, slack, factor)
 
     def violation(self, primal: Primal) -> float:
         # X is kept as a product whose middle factor has been factorised.
         return 0.0
-
-    def panels(self) -> Iterator[tuple[Indices, slice]]:
-        """Ranges of rows, each with the range of the entries in them."""
-        for first in range(0, self.order, _PANEL):
-            rows = np.arange(first, min(first + _PANEL, self.order))
-            yield rows, slice(*np.searchsorted(self.rows, [first, first + _PANEL]))
 
 
 @dataclass(frozen=True, eq=False)
 class _SparsePoint(ConePoint):
     cone: SparseBlock
     log_determinant: float
+    slack: Floats
     factor: Factor
 
     def inverse_entries(self) -> Floats:
         return self._inverse_entries
 
     def sandwich(self, step: Floats) -> Floats:
-        cone, matrix = self.cone, self.cone.sparse_matrix(self.cone.combine(0, step))
-        entries = np.empty(len(cone.rows))
-        for rows, span in cone.panels():
-            panel = self.factor.solve(sparse_product(matrix, self._inverse_columns(rows)))
-            entries[span] = panel[cone.columns[span], cone.rows[span] - rows[0]]
-        return entries
+        return self.cone.selected_inverse.compute(self.slack, self.cone.combine(0, step))[1]
 
     def primal(self, mu: float, steps: Sequence[Floats]) -> Primal:
         solve, matrix = (
@@ -85,25 +76,24 @@ class _SparsePoint(ConePoint):
         self._add_pieces(*self.cone.pieces.of(chosen, rows.shape[1]), rows, "whole")
 
     def schur_diagonal(self) -> Floats:
-        pieces = np.arange(len(self.cone.pieces.constraints))
-        diagonal = np.zeros(self.cone.constraints.shape[0])
+        cone, inverse = self.cone, self._inverse_entries
+        # For a constraint of one entry, three entries of S⁻¹ are all that it takes.
+        own = inverse[cone.rows == cone.columns]
+        of_entry = cone.weights**2 / 2 * (own[cone.rows] * own[cone.columns] + inverse**2)
+        single = np.diff(cone.constraints.indptr) == 1
+        diagonal: Floats = single * (cone.constraints.power(2) @ of_entry)
+        pieces = np.flatnonzero(~single[cone.pieces.constraints])
         self._add_pieces(pieces, np.zeros_like(pieces), diagonal[None], "diagonal")
         return diagonal
 
     @cached_property
     def _inverse_entries(self) -> Floats:
-        cone = self.cone
-        entries = np.empty(len(cone.rows))
-        for rows, span in cone.panels():
-            entries[span] = self._inverse_columns(rows)[
-                cone.columns[span], cone.rows[span] - rows[0]
-            ]
-        return entries
+        return self.cone.selected_inverse.compute(self.slack, 0)[0]
 
     def _inverse_columns(self, chosen: Indices) -> Floats:
         units = np.zeros((self.cone.order, len(chosen)))
         units[chosen, np.arange(len(chosen))] = 1
-        return np.ascontiguousarray(self.factor.solve(units))
+        return self.factor.solve(units)
 
     def _add_pieces(
         self,
@@ -114,7 +104,7 @@ class _SparsePoint(ConePoint):
     ) -> None:
         kernel, constraints, supports = self.cone.pieces
         sizes = np.diff(supports.indptr)[pieces]
-        wide = sizes > _TABLE_ROWS
+        wide = sizes > _PANEL
         for constraint, target in zip(constraints[pieces[wide]], targets[wide], strict=True):
             unit = np.eye(1, out.shape[1], constraint)[0]
             out[target] += self.schur_product(unit) * (unit if part == "diagonal" else 1)

@@ -1,0 +1,207 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from conicbundle import InputError, read_sdpa, solve_sdp
+from conicbundle.cli.main import main
+from conicbundle.io.sdpa import write_sdpa
+from conicbundle.limits import Limits
+from conicbundle.sdp.completion import complete_matrix, random_completion
+from conicbundle.sdp.graph_route import graph_structure
+from conicbundle.sdp.problem import SemidefiniteProgram
+from conicbundle.sdp.unit_diagonal import maximise_with_unit_diagonal
+from tests.sdp.problems import (
+    Dense,
+    cycle_bisection,
+    cycle_laplacian,
+    edge,
+    odd_cycle_cut,
+    odd_cycle_theta,
+    planted,
+    symmetric,
+    whole,
+)
+
+
+def disguised_cut():
+    """Constraints out of order, with coefficients, and a diagonal that cancels most of the cut."""
+    rng, n = np.random.default_rng(0), 11
+    squares, order, coefficients = rng.uniform(1, 4, n), rng.permutation(n), rng.normal(size=n)
+    C = (cycle_laplacian(n) / 4 - 0.95 * np.eye(n)) / np.sqrt(np.outer(squares, squares))
+    A, b = list(coefficients[:, None] * np.eye(n)[order]), coefficients * squares[order]
+    return Dense(C, A, b, odd_cycle_cut(n).optimum - 0.95 * n)
+
+
+@pytest.mark.parametrize("method", ["auto", "bundle"])
+@pytest.mark.parametrize(
+    ("dense", "name"), [(disguised_cut(), "Max-Cut"), (cycle_bisection(12), "bisection")]
+)
+def test_graph_problems_take_their_own_solver(dense, name, method):
+    result = solve_sdp(dense.problem, method=method, tol=1e-5)
+    dense.check(result, 1e-5)
+    assert name in result.reason
+    assert result.method != "barrier"
+
+
+@pytest.mark.parametrize(
+    ("A", "b"),
+    [
+        ([*np.eye(4)[:3], np.eye(4)[0]], 1),
+        ([*np.eye(4)[:3], edge(4, 0, 3)], 1),
+        (list(np.eye(4)), [1, 1, 1, -1]),
+        ([*np.eye(4), np.ones((4, 4))], 1),
+        ([*np.eye(4), np.ones((4, 4))], [1, 1, 1, 2, 0]),
+        ([*np.eye(4), np.ones((4, 4)) + np.eye(4)], [1, 1, 1, 1, 0]),
+    ],
+)
+def test_near_misses_are_no_graph_problems(A, b):
+    assert graph_structure(SemidefiniteProgram(cycle_laplacian(4), A, b)) is None
+
+
+def with_low_rank_constraint(n=24):
+    rng = np.random.default_rng(0)
+    A = [[np.eye(n), np.ones(2)], [np.ones((n, n)), np.array([1, 0])]]
+    return Dense([symmetric(rng, n), np.array([3, 20])], A, [2, 5])
+
+
+@pytest.mark.parametrize("dense", [odd_cycle_theta(9), with_low_rank_constraint()])
+def test_bundle_method_finds_the_constant_trace(dense):
+    result = solve_sdp(dense.problem, method="bundle", tol=1e-5)
+    dense.check(result, 1e-5)
+    assert result.method == "bundle"
+    assert f"is always {dense.b[0]:g}" in result.reason
+
+
+def test_trace_bound():
+    dense = planted(0, sizes=(5, -3), count=5)
+    trace = np.trace(whole([block.toarray() for block in solve_sdp(dense.problem).X]))
+    with pytest.raises(InputError, match="trace bound"):
+        solve_sdp(dense.problem, method="bundle")
+    loose = solve_sdp(dense.problem, trace_bound=3 * trace, tol=1e-4)
+    dense.check(loose, 1e-4)
+    assert not loose.trace_bound_binding
+    for share in 0.95, 0.01:
+        tight = solve_sdp(dense.problem, trace_bound=share * trace, tol=1e-4)
+        assert (tight.status, tight.trace_bound_binding) == ("stalled", True)
+        assert "binding" in tight.message
+
+
+def test_auto_turns_to_the_bundle_method_when_memory_is_short():
+    n = 21
+    pairs = [(i, j) for i in range(n) for j in range(i) if i // 3 != j // 3]
+    A = [np.eye(n), *(edge(n, *pair) for pair in pairs)]
+    dense = Dense(np.ones((n, n)), A, np.eye(len(A))[0], 3)
+    result = solve_sdp(dense.problem, memory_limit=5e5, tol=1e-4)
+    dense.check(result, 1e-4)
+    assert "the barrier method would take" in result.reason
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "simplex"},
+        {"tol": 0},
+        {"trace_bound": -1},
+        {"trace_bound": 1, "method": "barrier"},
+        {"method": "bundle", "steps": "long"},
+        {"steps": "adaptive", "schur": "matrix-free"},
+        {"reduction": 1},
+        {"columns": -1},
+        {"memory_limit": 0},
+    ],
+)
+def test_bad_options(options):
+    with pytest.raises(InputError):
+        solve_sdp(odd_cycle_theta(5).problem, **options)
+
+
+@pytest.mark.parametrize(
+    ("C", "A", "message"),
+    [
+        (np.triu(np.ones((2, 2))), [np.eye(2)], "C is not symmetric"),
+        (np.eye(2), [np.eye(3)], r"A\[0\] has order 3"),
+        (np.ones(2), [np.ones((2, 2))], "must be diagonal"),
+        ([np.eye(2), np.eye(2)], [np.eye(2)], "1 blocks"),
+        ([[1, 0], [0, 1]], [np.eye(2)], "a list stands for blocks"),
+        (np.eye(2), [np.full((2, 2), np.nan)], "NaN"),
+        (np.eye(2), [np.eye(2), np.eye(2)], "length 2"),
+    ],
+)
+def test_bad_problems(C, A, message):
+    with pytest.raises(InputError, match=message):
+        SemidefiniteProgram(C, A, [1])
+
+
+@pytest.mark.parametrize("form", [np.float32, np.asfortranarray, sp.dok_array, sp.csc_matrix])
+def test_any_kind_of_matrix_gives_the_same_problem(form):
+    C = np.array([[2, 1], [1, 0]])
+    problem = SemidefiniteProgram([form(C), np.ones(1)], [[form(-C), None]], [1])
+    assert problem.combination(np.array([3.0, 1])).toarray() == pytest.approx(
+        whole([2 * C, 3 * np.ones(1)])
+    )
+
+
+@pytest.mark.parametrize(("n", "sign", "difference"), [(45, 1, None), (16, -1, 0), (15, -1, 3)])
+def test_unit_diagonal_encloses_the_optimum(n, sign, difference):
+    C = sign * cycle_laplacian(n) / 4
+    found = maximise_with_unit_diagonal(
+        sp.csr_array(C), difference=difference, tol=1e-6, limits=Limits()
+    )
+    X, allowed = found.V @ found.V.T, (difference or 0) ** 2
+    assert found.status == "optimal"
+    assert np.linalg.eigvalsh(np.diag(found.y) + found.t - C)[0] > 0 <= found.t
+    assert X.diagonal() == pytest.approx(1)
+    assert difference is None or X.sum() <= allowed + 1e-5
+    assert found.y.sum() + found.t * allowed == pytest.approx(np.vdot(C, X), rel=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"columns": 60, "tol": 1e-5}])
+def test_completion_recovers_a_low_rank_matrix(options):
+    matrix, known = random_completion(20, 1, entries=200)
+    completed, result = complete_matrix(known, **options)
+    assert result.status == "optimal"
+    assert np.linalg.norm(completed - matrix) < 1e-3 * np.linalg.norm(matrix)
+    assert -result.objective == pytest.approx(np.linalg.norm(matrix, "nuc"), rel=1e-4)
+
+
+def test_completion_of_a_rectangle_with_gaps():
+    matrix = np.outer([1, 2, 0, 1], [1, 1, 2.0])
+    gaps = np.where(np.eye(4, 3, -3), np.nan, matrix)
+    for known in gaps, np.ma.masked_invalid(gaps):
+        assert complete_matrix(known).matrix == pytest.approx(matrix, abs=1e-3)
+    with pytest.raises(InputError, match="twice"):
+        complete_matrix(sp.coo_array(([1, 2], ([0, 0], [1, 1]))))
+
+
+def test_command_line(tmp_path, capsys):
+    dense, path, saved = planted(0), tmp_path / "problem.dat-s", tmp_path / "solution.npz"
+    write_sdpa(dense.problem, path)
+    assert main(["sdp", str(path), "--json", "--save", str(saved)]) == 0
+    output = capsys.readouterr()
+    fields, arrays = json.loads(output.out), np.load(saved)
+    assert (fields["status"], fields["objective"]) == ("optimal", pytest.approx(dense.optimum))
+    assert max(map(abs, fields["errors"].values())) <= 1e-6
+    assert "barrier method: " in output.err
+    X = whole([arrays[f"X{number}"] for number in range(1, 5)])
+    assert dense.values(X) == pytest.approx(dense.b, abs=1e-4)
+    assert main(["sdp", str(path), "--quiet", "--max-iter", "2"]) == 1
+    assert "iteration_limit" in capsys.readouterr().out
+    assert main(["sdp", str(path), "--method", "bundle"]) == 2
+    assert "--trace-bound" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["control1", "gpp100", "hinf1", "infd1", "infp1", "mcp124-1", "qap5", "theta1", "truss4"],
+)
+def test_sdplib(shared, name):
+    with open(shared / "data/sdp.csv") as listing:
+        row = next(row for row in csv.DictReader(listing) if row["file"] == f"sdplib/{name}.dat-s")
+    result = solve_sdp(read_sdpa(shared / "data" / row["file"]))
+    assert result.status == row["status"] or (name, result.status) == ("hinf1", "stalled")
+    if row["objective"]:
+        expected = pytest.approx(float(row["objective"]), rel=float(row["relative_tolerance"]))
+        assert result.objective == expected
