@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conicbundle._kernels.blas cimport data, gemv
+from conicbundle._kernels.blas cimport axpy, data, dot, gemv
 from conicbundle._kernels.operators cimport Operator
 
 cdef enum:
@@ -110,3 +110,21 @@ cdef class AbsoluteInverse(Operator):
                 value -= self.values[entry] * work[self.indices[entry]]
             work[k] = out[self.order[k]] = value
         return 0
+
+
+def squares_times(const double[:, ::1] matrix, const double[::1] x, bint transposed):
+    """(A∘A)x or (A∘A)ᵀx, without a second matrix for the squares."""
+    cdef Py_ssize_t i, j, rows = matrix.shape[0], columns = matrix.shape[1]
+    if x.shape[0] != (rows if transposed else columns):
+        raise ValueError("the parts' shapes do not match")
+    product = np.zeros(columns if transposed else rows)
+    cdef double[::1] out = product, squares = np.empty(columns)
+    with nogil:
+        for i in range(rows):
+            for j in range(columns):
+                squares[j] = matrix[i, j] * matrix[i, j]
+            if transposed:
+                axpy(columns, x[i], data(squares), data(out))
+            else:
+                out[i] = dot(columns, data(squares), data(x))
+    return product

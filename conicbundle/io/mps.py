@@ -82,7 +82,7 @@ class _Reader:
             if not fields or line[0] == "*" or fields[0] == "*":
                 if _MAXIMISE_REMARK.match(line):
                     model.maximise_remark = model.line
-            elif (len(fields) <= 2 or not self._section) and self._is_title(line, fields):
+            elif (len(fields) <= 2 or not model.has_rows) and self._is_title(line, fields):
                 self._begin(fields[0].upper(), fields[1:])
             else:
                 fields = _card_fields(line, self._section) if self._fixed else fields
@@ -94,7 +94,7 @@ class _Reader:
     def _is_title(self, line: str, fields: list[str]) -> bool:
         word = fields[0].upper()
         if word in self._titles:
-            return len(fields) == 1 or word in _WITH_A_WORD or not self._section
+            return len(fields) == 1 or word in _WITH_A_WORD or not self.model.has_rows
         in_margin = len(fields) == 1 and not line[0].isspace()
         if in_margin and self._section not in ("", "OBJSENSE", "OBJSENS", "OBJNAME", "ENDATA"):
             raise Fault(f"unknown section {excerpt(fields[0])}")

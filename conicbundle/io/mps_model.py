@@ -38,6 +38,10 @@ class Model:
         self._bounds = _Bounds()
         self._sets: dict[str, dict[str, bool]] = {"RHS": {}, "RANGES": {}, "BOUNDS": {}}
 
+    @property
+    def has_rows(self) -> bool:
+        return bool(self._rows)
+
     def knows(self, name: str) -> bool:
         return name in self._rows or name in self._columns
 

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from conicbundle.arrays import Floats
-from conicbundle.qp.matrices import LinearMap, row_sizes
+from conicbundle.qp.matrices import RowSizes
 from conicbundle.qp.problem import QuadraticProgram
 from conicbundle.qp.standard_form import Point, StandardForm, recover
 
@@ -40,8 +39,8 @@ class Judge:
     def __init__(self, problem: QuadraticProgram, form: StandardForm) -> None:
         self._problem, self._form = problem, form
         self._transposed = problem.A.T
-        self._rows, self._columns = _Terms(problem.A), _Terms(self._transposed)
-        self._curvature = _Terms(problem.Q)
+        self._rows, self._columns = RowSizes(problem.A), RowSizes(self._transposed)
+        self._curvature = RowSizes(problem.Q)
         units = form.units
         self._fixed = units.columns == 0
         # An absolute error of `tol` means nothing in a problem whose numbers are all tiny.
@@ -89,16 +88,3 @@ class Judge:
 def _complementarity(multipliers: Floats, values: Floats, lower: Floats, upper: Floats) -> Floats:
     active = np.where(multipliers > 0, lower, np.where(multipliers < 0, upper, values))
     return multipliers * (values - active)
-
-
-class _Terms:
-    """The size of the terms in each entry of Ax: |A||x|, or its mean if A has no sparse form."""
-
-    def __init__(self, matrix: LinearMap) -> None:
-        sparse = sp.issparse(matrix)
-        self._sizes = abs(matrix) if sparse else row_sizes(matrix, np.ones(matrix.shape[1]))
-
-    def __call__(self, x: Floats) -> Floats:
-        if self._sizes.ndim == 2:
-            return np.asarray(self._sizes @ abs(x))
-        return np.asarray(self._sizes * (np.median(abs(x)) if len(x) else 0))

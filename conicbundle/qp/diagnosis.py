@@ -5,11 +5,8 @@ from copy import copy
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats
-from conicbundle.qp.certificates import descent_ray
 from conicbundle.qp.problem import QuadraticProgram
 from conicbundle.qp.standard_form import StandardForm
-from conicbundle.qp.start import nearest_to_origin
 
 
 def feasibility_problem(problem: QuadraticProgram) -> QuadraticProgram:
@@ -30,9 +27,3 @@ def ray_problem(form: StandardForm) -> QuadraticProgram:
         row_bounds=tuple(row_bounds),
         bounds=(np.maximum(lower[:n], -1), np.minimum(upper[:n], 1)),
     )
-
-
-def verified_ray(form: StandardForm, solution: Floats) -> Floats | None:
-    """The certificate in a solution of the `ray_problem`, if there is one."""
-    direction = np.concatenate([solution, (form.A @ solution)[form.ranged]])
-    return descent_ray(form, nearest_to_origin(form), direction)

@@ -7,13 +7,14 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from conicbundle._kernels.operators import CallbackOperator, Operator
+from conicbundle._kernels.saddle import squares_times
 from conicbundle.arrays import Floats, as_floats, as_matrix, as_symmetric
 from conicbundle.errors import InputError
 from conicbundle.linalg.operators import as_operator
 
 LinearMap: TypeAlias = Any  # Floats, Sparse or LinearOperator
 
-_PROBES = 16
+_PROBES, _EXACT_PROBES = 16, 256
 _DENSE_SHARE = 0.25
 
 
@@ -72,21 +73,32 @@ def is_diagonal(matrix: LinearMap) -> bool:
 
 
 def diagonal_of(matrix: LinearMap) -> Floats:
-    """The diagonal of a positive semidefinite matrix; for an operator, an estimate from above."""
-    return row_sizes(matrix, np.ones(matrix.shape[0])) if is_operator(matrix) else matrix.diagonal()
+    """The diagonal of a semidefinite matrix; for a large operator, an estimate from above."""
+    size = matrix.shape[0]
+    if is_operator(matrix) and size > _EXACT_PROBES:
+        return RowSizes(matrix)(np.ones(size))
+    entries = matrix @ np.eye(size) if is_operator(matrix) else matrix
+    return np.array(entries.diagonal(), dtype=np.float64)
 
 
-def row_sizes(matrix: LinearMap, weights: Floats) -> Floats:
-    """The Euclidean norms of the rows of A Diag(weights); for an operator, an estimate."""
-    if is_operator(matrix):
-        images = matrix @ (weights[:, None] * _signs(len(weights), _PROBES))
-        squares = np.square(images, dtype=np.float64).mean(axis=1)
-    elif sp.issparse(matrix):
-        squares = matrix.power(2) @ weights**2
-    else:
-        squares = np.einsum("ij,ij,j->i", matrix, matrix, weights**2)
-    sizes: Floats = np.sqrt(squares)
-    return sizes
+class RowSizes:
+    """Gives the Euclidean norms of the rows of A Diag(x); for an operator, an estimate."""
+
+    def __init__(self, matrix: LinearMap) -> None:
+        self._matrix = matrix.power(2) if sp.issparse(matrix) else matrix
+
+    def __call__(self, x: Floats) -> Floats:
+        matrix = self._matrix
+        if is_operator(matrix):
+            images = matrix @ (x[:, None] * _signs(len(x), _PROBES))
+            squares = np.square(images, dtype=np.float64).mean(axis=1)
+        elif sp.issparse(matrix):
+            squares = matrix @ x**2
+        else:
+            by_columns = not matrix.flags.c_contiguous
+            squares = squares_times(matrix.T if by_columns else matrix, x**2, by_columns)
+        sizes: Floats = np.sqrt(squares)
+        return sizes
 
 
 def scaled(matrix: LinearMap, left: Floats, right: Floats) -> LinearMap:

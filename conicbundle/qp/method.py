@@ -36,7 +36,7 @@ class _Policy(NamedTuple):
 
 # Regularisation costs outer iterations and saves inner ones; correctors do the opposite.
 _DIRECT = _Policy(regularisation=1e-8, accuracy=1e-3, slack=1e3, correctors=2)
-_ITERATIVE = _Policy(regularisation=1e-4, accuracy=3e-2, slack=30, correctors=0)
+_ITERATIVE = _Policy(regularisation=1e-7, accuracy=1e-2, slack=1e2, correctors=0)
 
 
 class Iterate(NamedTuple):

@@ -10,6 +10,7 @@ from conicbundle.limits import Limits
 from conicbundle.progress import Progress
 from conicbundle.qp.accuracy import Candidate, Judge
 from conicbundle.qp.certificates import descent_ray, farkas_vector
+from conicbundle.qp.linear.system import OutOfTime
 from conicbundle.qp.method import Iterate
 from conicbundle.qp.problem import QuadraticProgram
 from conicbundle.qp.standard_form import Point, StandardForm
@@ -30,8 +31,8 @@ _PATIENCE = 40  # iterations in which nothing gets better by a tenth
 # The gap is measured with this point's multipliers and not the solution's, so a point that only
 # just passes gets one more iteration.
 _CLEARLY = 0.1
-# A solution that is merely very far away looks like a certificate at first, but is soon reached.
-_CONFIRMATIONS = 8
+# A nearly singular problem looks like a singular one at first, so a certificate has to recur.
+_CONFIRMATIONS = 3
 
 
 class Outcome(NamedTuple):
@@ -63,6 +64,8 @@ class Monitor:
             status = self._run(iterates)
         except KeyboardInterrupt:
             return Outcome(Status.INTERRUPTED, self.best)
+        except OutOfTime:
+            status = Status.TIME_LIMIT
         if self.best.error <= self._tol:
             return Outcome(Status.OPTIMAL, self.best)
         if status == Status.STALLED and self._evidence:
@@ -97,7 +100,7 @@ class Monitor:
             primal_residual=candidate.primal_residual,
             dual_residual=candidate.dual_residual,
             gap=candidate.gap,
-            mu=iterate.point.mu * self._form.units.objective,
+            mu=float(iterate.point.mu) * self._form.units.objective,
             linear_solver=iterate.solver.name,
             krylov_iterations=iterate.krylov_iterations,
             factor_entries=iterate.solver.factor_entries,

@@ -109,7 +109,8 @@ class NewtonSystem:
 
 
 def norm(vector: Floats) -> float:
-    return math.sqrt(vector @ vector)
+    """As a NumPy number, which overflows and divides by zero without raising."""
+    return np.float64(np.sqrt(vector @ vector))
 
 
 def root_mean_square(vector: Floats) -> float:

@@ -10,8 +10,9 @@ from conicbundle.choices import check_choice
 from conicbundle.errors import InputError
 from conicbundle.limits import Limits, check_tolerance
 from conicbundle.progress import Progress
+from conicbundle.qp.certificates import descent_ray
 from conicbundle.qp.convexity import check_convexity
-from conicbundle.qp.diagnosis import feasibility_problem, ray_problem, verified_ray
+from conicbundle.qp.diagnosis import feasibility_problem, ray_problem
 from conicbundle.qp.linear.choice import Choice
 from conicbundle.qp.linear.names import LINEAR_SOLVERS
 from conicbundle.qp.linear.selection import Sparsification
@@ -21,6 +22,7 @@ from conicbundle.qp.monitor import COLUMNS, Monitor, Outcome
 from conicbundle.qp.problem import QuadraticProgram
 from conicbundle.qp.result import QPResult
 from conicbundle.qp.standard_form import StandardForm, standard_form
+from conicbundle.qp.start import nearest_to_origin
 from conicbundle.status import Status
 from conicbundle.threads import limit_threads
 
@@ -100,7 +102,7 @@ class _Run:
         def checked_iterates() -> Iterator[Iterate]:
             # All the costly work starts in here, where the monitor catches an interrupt.
             check_convexity(form.Q, maximize=problem.maximize)
-            yield from iterates(form, self.choice.solvers(form.Q, form.A))
+            yield from iterates(form, self.choice.solvers(form.Q, form.A, self.limits))
 
         monitor = Monitor(problem, form, tol, self.limits, self.progress)
         if (problem.lower > problem.upper).any() or (problem.row_lower > problem.row_upper).any():
@@ -121,7 +123,7 @@ class _Run:
             self.progress.say("looking for a ray")
             auxiliary = ray_problem(form)
             search = self._iterate(auxiliary, standard_form(auxiliary), _RAY_TOLERANCE)
-            ray = verified_ray(form, search.best.x)
+            ray = descent_ray(form, nearest_to_origin(form), search.best.x)
             if ray is None and search.status in _CUT_SHORT:
                 return Outcome(search.status, outcome.best)
         if ray is None:

@@ -5,10 +5,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from conicbundle.arrays import Floats, Indices
-from conicbundle.qp.matrices import LinearMap, diagonal_of, row_sizes, scaled
+from conicbundle.qp.matrices import LinearMap, RowSizes, diagonal_of, scaled
 from conicbundle.qp.problem import QuadraticProgram
 
 _EQUILIBRATION_PASSES = 4
@@ -25,7 +24,7 @@ class Point(NamedTuple):
 
     @property
     def mu(self) -> float:
-        return float(self.s @ self.z) / max(len(self.s), 1)
+        return np.float64(self.s @ self.z) / max(len(self.s), 1)
 
     def moved(self, step: "Point", primal: float, dual: float) -> "Point":
         return Point(
@@ -77,15 +76,12 @@ class StandardForm:
         return diagonal_of(self.Q)
 
     @cached_property
-    def _squares(self) -> LinearMap:
-        return self.A.power(2) if sp.issparse(self.A) else None
+    def _row_sizes(self) -> RowSizes:
+        return RowSizes(self.A)
 
     def normal_diagonal(self, primal: Floats) -> Floats:
         """The diagonal of A (Diag(Q) + P)⁻¹ Aᵀ."""
-        weights = 1 / (self._hessian_diagonal + primal[: self.columns])
-        if self._squares is None:
-            return row_sizes(self.A, np.sqrt(weights)) ** 2
-        return np.asarray(self._squares @ weights)
+        return self._row_sizes((self._hessian_diagonal + primal[: self.columns]) ** -0.5) ** 2
 
     def curvature(self, v: Floats) -> Floats:
         return np.concatenate([self.Q @ v[: self.columns], np.zeros(len(self.ranged))])
@@ -163,10 +159,10 @@ def recover(
 
 def _equilibrate(matrix: LinearMap, columns: Floats) -> tuple[Floats, Floats]:
     """Ruiz's iteration: units in which the rows and the columns have norms near 1."""
-    rows = np.ones(matrix.shape[0])
+    row_sizes, column_sizes = RowSizes(matrix), RowSizes(matrix.T)
     for _ in range(_EQUILIBRATION_PASSES):
-        rows = _power_of_two(row_sizes(matrix, columns))
-        columns = (columns > 0) / _power_of_two(row_sizes(matrix.T, 1 / rows))
+        rows = _power_of_two(row_sizes(columns))
+        columns = (columns > 0) / _power_of_two(column_sizes(1 / rows))
     return rows, columns
 
 

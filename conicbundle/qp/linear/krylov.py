@@ -6,11 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from conicbundle._kernels.composite import ChainedOperator, SchurOperator
-from conicbundle._kernels.operators import DiagonalOperator, Operator
+from conicbundle._kernels.operators import CallbackOperator, DiagonalOperator, Operator
 from conicbundle._kernels.saddle import DenseNormalOperator, SaddleOperator
 from conicbundle.arrays import Floats
+from conicbundle.limits import Limits
 from conicbundle.linalg.krylov import KrylovSolution, conjugate_gradients, minres
-from conicbundle.qp.linear.system import Diagonals, LinearSolver, Tolerance
+from conicbundle.qp.linear.system import Diagonals, LinearSolver, OutOfTime, Tolerance
 from conicbundle.qp.matrices import LinearMap, densified, kernel_operator
 
 
@@ -31,6 +32,42 @@ class Preconditioner(ABC):
     def strengthen(self) -> bool:
         """After a failed solve: whether another `build` would do better."""
         return False
+
+
+class Wrapped(Preconditioner):
+    """Builds on another preconditioner, which does the adapting."""
+
+    def __init__(self, inner: Preconditioner) -> None:
+        self._inner, self.patience = inner, inner.patience
+
+    def build(self, diagonals: Diagonals) -> Operator:
+        inverse = self._inner.build(diagonals)
+        self.entries = self._inner.entries
+        return inverse
+
+    def observe(self, iterations: int) -> None:
+        self._inner.observe(iterations)
+
+    def strengthen(self) -> bool:
+        return self._inner.strengthen()
+
+
+class WatchingTheClock(Wrapped):
+    """Lets the time limit end a solve of thousands of iterations."""
+
+    def __init__(self, inner: Preconditioner, limits: Limits) -> None:
+        super().__init__(inner)
+        self._limits = limits
+
+    def build(self, diagonals: Diagonals) -> Operator:
+        inverse = super().build(diagonals)
+
+        def apply(vector: Floats) -> Floats:
+            if not self._limits.remaining:
+                raise OutOfTime
+            return inverse @ vector
+
+        return CallbackOperator((inverse.rows, inverse.columns), apply)
 
 
 class _KrylovSolver(LinearSolver):

@@ -9,7 +9,7 @@ from conicbundle.linalg.nystrom import nystrom
 from conicbundle.linalg.partial_cholesky import partial_cholesky
 from conicbundle.qp.linear.krylov import Preconditioner
 from conicbundle.qp.linear.system import Diagonals
-from conicbundle.qp.matrices import LinearMap, densified, diagonal_of, is_operator, row_sizes
+from conicbundle.qp.matrices import LinearMap, RowSizes, densified, diagonal_of, is_operator
 
 _FIRST_RANK, _MOST_RANK = 16, 1024
 _BLOCK = 64
@@ -83,7 +83,7 @@ class PartialCholesky(_LowRank):
     def _diagonal(self, weights: Floats) -> Floats:
         size = self._A.shape[0]
         if size == 0 or not is_operator(self._A):
-            return row_sizes(self._A, np.sqrt(weights)) ** 2
+            return RowSizes(self._A)(np.sqrt(weights)) ** 2
         blocks = np.split(np.arange(size), range(_BLOCK, size, _BLOCK))
         return np.concatenate([weights @ self._rows(block) ** 2 for block in blocks])
 

@@ -14,7 +14,7 @@ from conicbundle.arrays import Floats, Mask, Matrix
 from conicbundle.linalg.cholesky import Cholesky
 from conicbundle.linalg.ldl import QuasiDefinite
 from conicbundle.qp.linear.gram import Gram
-from conicbundle.qp.linear.krylov import Preconditioner
+from conicbundle.qp.linear.krylov import Preconditioner, Wrapped
 from conicbundle.qp.linear.selection import BasicColumns, Sparsification
 from conicbundle.qp.linear.system import Breakdown, Diagonals
 from conicbundle.qp.matrices import LinearMap, diagonal_of, scaled
@@ -24,21 +24,21 @@ class _Sparsified(Preconditioner):
     def __init__(self, Q: Matrix, A: Matrix, limits: Sparsification) -> None:
         self._Q, self._A, self._limits = sp.csr_array(Q), sp.csr_array(A), limits
         self._curvature = self._Q.diagonal()
-        self.basis = BasicColumns(A.shape[1], enabled=limits.nonbasic)
+        self._basis = BasicColumns(A.shape[1], enabled=limits.nonbasic)
         self._analysed = False
 
     def build(self, diagonals: Diagonals) -> Operator:
         pivots = self._curvature + diagonals.primal
-        if self.basis.choose(1 / pivots, diagonals.dual) or not self._analysed:
-            self._analyse(self.basis.kept)
+        if self._basis.choose(1 / pivots, diagonals.dual) or not self._analysed:
+            self._analyse(self._basis.kept)
             self._analysed = True
         return self._factorize(pivots, diagonals.dual)
 
     def observe(self, iterations: int) -> None:
-        self.basis.observe(iterations)
+        self._basis.observe(iterations)
 
     def strengthen(self) -> bool:
-        return self.basis.keep_more()
+        return self._basis.keep_more()
 
     @abstractmethod
     def _analyse(self, kept: Mask) -> None: ...
@@ -125,21 +125,13 @@ class AbsoluteLDL(_FromLDL):
         return self._matrix.absolute_inverse()
 
 
-class BlockDiagonal(Preconditioner):
+class BlockDiagonal(Wrapped):
     """Section 3.1, first kind: blocks Diag(Q) + P and any preconditioner of M."""
 
     def __init__(self, Q: LinearMap, normal: Preconditioner) -> None:
-        self._curvature, self._normal = diagonal_of(Q), normal
-        self.patience = normal.patience
+        super().__init__(normal)
+        self._curvature = diagonal_of(Q)
 
     def build(self, diagonals: Diagonals) -> Operator:
         corner = DiagonalOperator(1 / (self._curvature + diagonals.primal))
-        normal = self._normal.build(diagonals)
-        self.entries = self._normal.entries
-        return BlockDiagonalOperator([corner, normal])
-
-    def observe(self, iterations: int) -> None:
-        self._normal.observe(iterations)
-
-    def strengthen(self) -> bool:
-        return self._normal.strengthen()
+        return BlockDiagonalOperator([corner, super().build(diagonals)])
