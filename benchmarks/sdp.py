@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 
 from benchmarks import harness
@@ -61,6 +62,8 @@ def _ours(path: Path, listed: dict[str, str], options: argparse.Namespace) -> li
 
 
 def _child(path: str, method: str, tol: str, time_limit: str) -> None:
+    for route in "bundle_route", "graph_route":
+        import_module(f"conicbundle.sdp.{route}")
     start = time.process_time()
     result = solve_sdp(read_sdpa(path), method=method, tol=float(tol), time_limit=float(time_limit))
     print(json.dumps(result.to_dict() | {"seconds": time.process_time() - start}))

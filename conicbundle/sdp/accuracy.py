@@ -8,6 +8,9 @@ import numpy as np
 
 from conicbundle.arrays import Floats
 
+# The gap is relative to the objective, down to this share of the size that the data suggest.
+_FLOOR = 0.01
+
 
 class DimacsErrors(NamedTuple):
     """Relative errors as defined for the seventh DIMACS challenge. `primal` refers to X."""
@@ -30,17 +33,27 @@ class DimacsErrors(NamedTuple):
         return float(np.nan_to_num(np.abs(self).max(), nan=math.inf, posinf=math.inf))
 
 
-def dimacs_errors(b: Floats, y: Floats, primal_objective: float, values: Floats) -> DimacsErrors:
-    """The errors of a y with S ⪰ 0, and an X ⪰ 0 with 𝒜(X) = `values`."""
-    objective = float(b @ y)
-    scale = 1 + abs(objective) + abs(primal_objective)
-    return DimacsErrors(
-        primal_residual=float(np.linalg.norm(values - b) / (1 + abs(b).max(initial=0))),
-        primal_cone=0.0,
-        dual_cone=0.0,
-        gap=(objective - primal_objective) / scale,
-        complementarity=(float(y @ values) - primal_objective) / scale,
-    )
+class Accuracy(NamedTuple):
+    objective: float
+    primal_objective: float = math.nan
+    errors: DimacsErrors = DimacsErrors()
+
+    @classmethod
+    def of(cls, b: Floats, y: Floats, primal_objective: float, values: Floats) -> "Accuracy":
+        """For a y with S ⪰ 0, and an X ⪰ 0 with 𝒜(X) = `values`."""
+        objective = float(b @ y)
+        scale = 1 + abs(objective) + abs(primal_objective)
+        errors = DimacsErrors(
+            primal_residual=float(np.linalg.norm(values - b) / (1 + abs(b).max(initial=0))),
+            primal_cone=0.0,
+            dual_cone=0.0,
+            gap=(objective - primal_objective) / scale,
+            complementarity=(float(y @ values) - primal_objective) / scale,
+        )
+        return cls(objective, primal_objective, errors)
+
+    def with_errors(self, **errors: float) -> "Accuracy":
+        return self._replace(errors=self.errors._replace(**errors))
 
 
 @dataclass(frozen=True)
@@ -54,16 +67,22 @@ class Goal:
     @classmethod
     def of(cls, b: Floats, largest_cost: float, primal_scale: float, tol: float) -> Self:
         typical = primal_scale * (largest_cost or 1)
-        return cls(tol, 0.01 * min(1, typical), tol * (float(abs(b).max(initial=0)) or 1))
+        return cls(tol, _FLOOR * min(1, typical), tol * (float(abs(b).max(initial=0)) or 1))
 
     def gap(self, objective: float) -> float:
         return self.tol * max(abs(objective), self.least_objective)
 
-    def shortfall(self, errors: DimacsErrors, objective: float, primal_objective: float) -> float:
+    def shortfall(self, accuracy: Accuracy) -> float:
         """The largest ratio of an error to what the goal allows."""
-        gap = abs(objective - primal_objective) / self.gap(objective)
-        return max(errors.largest / self.tol, gap)
+        return max(accuracy.errors.largest / self.tol, self._gap_ratio(accuracy))
+
+    def tolerates(self, accuracy: Accuracy) -> bool:
+        """What suffices once a method is stuck: DIMACS, with its `1 +` on the data's scale."""
+        return accuracy.errors.largest <= self.tol and self._gap_ratio(accuracy) <= 1 / _FLOOR
 
     def negligible(self, residual: Floats, y: Floats, objective: float) -> bool:
         small = np.linalg.norm(residual) <= 0.1 * self.residual
         return bool(small and abs(residual @ y) <= 0.1 * self.gap(objective))
+
+    def _gap_ratio(self, accuracy: Accuracy) -> float:
+        return abs(accuracy.objective - accuracy.primal_objective) / self.gap(accuracy.objective)

@@ -26,8 +26,9 @@ from conicbundle.sdp.program import ConeProgram, Point
 from conicbundle.sdp.record import Record, Solution
 from conicbundle.sdp.start import easy_start
 from conicbundle.status import Status
+from conicbundle.threads import blas_threads_for
 
-_REACH = 1e4  # times ‖C‖
+_REACH = 1e5  # times ‖C‖
 _PENALTIES = (1e3, 1e6, 1e9)  # times the trace that b suggests for X
 _STEPS_WITHOUT_PROGRESS = 150
 _MEASUREMENTS_WITHOUT_PROGRESS = 8
@@ -42,17 +43,18 @@ def solve_by_barrier(
     program: ConeProgram, plan: Plan, tol: float, limits: Limits, progress: Progress
 ) -> Outcome:
     record = Record(program, progress)
-    try:
-        # Overflow is expected on the way out of an unbounded problem, and ends in a breakdown.
-        with np.errstate(all="ignore"):
-            outcome = _Run(program, plan, program.goal(tol), limits, record).solve()
-    except _LimitError as reached:
-        outcome = Outcome(reached.status, record.final())
-    except TimeoutError:
-        outcome = Outcome(Status.TIME_LIMIT, record.final())
-    except KeyboardInterrupt:
-        outcome = Outcome(Status.INTERRUPTED, record.final())
-    return outcome
+    run = _Run(program, plan, program.goal(tol), limits, record)
+    work = max(len(program.b) ** 3 / 3, *(cone.flops for cone in program.cones))
+    # Overflow is expected on the way out of an unbounded problem, and ends in a breakdown.
+    with np.errstate(all="ignore"), blas_threads_for(work):
+        try:
+            return run.solve()
+        except _LimitError as reached:
+            return Outcome(reached.status, record.final())
+        except TimeoutError:
+            return Outcome(Status.TIME_LIMIT, record.final())
+        except KeyboardInterrupt:
+            return Outcome(Status.INTERRUPTED, record.final())
 
 
 @dataclass
@@ -83,8 +85,9 @@ class _Run:
         if self._unboundedness() >= SUFFICIENT and not self.record.shift:
             return Outcome(Status.UNBOUNDED, self.record.without_primal())
         solution = self.record.final()
-        accurate = solution.errors.largest <= self.goal.tol
-        return Outcome(Status.OPTIMAL if accurate else Status.STALLED, solution)
+        return Outcome(
+            Status.OPTIMAL if self.goal.tolerates(solution.accuracy) else Status.STALLED, solution
+        )
 
     def _find_inside(self) -> Outcome | _Inside | None:
         """Work on the relaxed problem. If S is never positive definite, that goes to the end."""
@@ -94,7 +97,7 @@ class _Run:
             if found := self._minimise(relaxed, *self._far_start(relaxed)):
                 return found
             has_ray = self._unboundedness() >= SUFFICIENT
-            if self.record.best and self.record.best.errors.largest <= self.goal.tol:
+            if self.record.best and self.goal.tolerates(self.record.best.accuracy):
                 return None
             if attempt == 0 and (found := self._decide_feasibility()):
                 return found
@@ -121,11 +124,8 @@ class _Run:
                 return None
             if estimate.gap + objective - estimate.point.objective > wanted:
                 continue
-            primal = estimate.recover(iterate.system)
-            solution = self.record.measure(primal)
-            error = self.goal.shortfall(
-                solution.errors, float(self.program.b @ solution.y), primal.objective
-            )
+            solution = self.record.measure(estimate.recover(iterate.system))
+            error = self.goal.shortfall(solution.accuracy)
             if error <= 1:
                 return Outcome(Status.OPTIMAL, solution)
             failures = 0 if error < 0.9 * least_error else failures + 1
@@ -173,7 +173,12 @@ class _Run:
                 least_mu, idle = iterate.mu, 0
 
     def _path(self, program: ConeProgram, goal: Goal) -> Path:
-        return Path(program, _REACH * self.program.norms[0], self.plan.newton(self.limits), goal)
+        return Path(
+            program,
+            _REACH * self.program.norms[0],
+            self.plan.newton(len(program.b), self.limits),
+            goal,
+        )
 
     def _far_start(self, relaxed: ConeProgram) -> tuple[Point, float]:
         """With y = 0 and a shift as large as the reach, the point is nearly on the path."""

@@ -6,7 +6,7 @@ bound on the trace becomes a constant one with a slack, which is one more row of
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,32 +17,19 @@ from conicbundle.bundle.functions.stored_matrices import StoredMatrices
 from conicbundle.bundle.solver import BundleSolver
 from conicbundle.limits import Limits
 from conicbundle.progress import Progress
-from conicbundle.sdp.accuracy import Goal, dimacs_errors
+from conicbundle.sdp.accuracy import Accuracy, Goal
 from conicbundle.sdp.cones.dense import DenseBlocks
 from conicbundle.sdp.factored import FactoredPrimal
 from conicbundle.sdp.problem import SemidefiniteProgram
 from conicbundle.sdp.program import ConeProgram
 from conicbundle.sdp.result import UNPROVED, Answer
-from conicbundle.sdp.start import identity_multipliers
+from conicbundle.sdp.structure import Trace
 from conicbundle.status import Status
 
 _COLUMNS = {"step": "5d", "objective": "16.9e", "gap": "8.1e", "residual": "8.1e", "rank": "4d"}
 # The bundle method's own test looks at the objective only, so it is kept as a backstop.
 _BACKSTOP = 1e-4
 _BINDING = "the trace bound is binding, so this is no solution of the problem itself: raise it"
-
-
-class Trace(NamedTuple):
-    """tr X = value, as Aᵀ · multipliers = I shows; without multipliers, tr X ≤ value."""
-
-    value: float
-    multipliers: Floats | None = None
-
-
-def constant_trace(program: ConeProgram) -> Trace | None:
-    multipliers, distance = identity_multipliers(program, steps=1000)
-    value = float(program.b @ multipliers)
-    return Trace(value, multipliers) if distance <= 1e-10 and value > 0 else None
 
 
 @dataclass(frozen=True)
@@ -59,30 +46,29 @@ class BundleRoute:
         b, progress = self.problem.b, Progress(_COLUMNS, verbose)
         tol, metric = _BACKSTOP * self.goal.tol, self.program.norms[1:] ** 2
         solver = BundleSolver(self._oracle(), 0 * b, linear=b, tol=tol, metric=metric, seed=seed)
-        accurate: list[Answer] = []
+        final: list[Answer] = []
 
-        def is_accurate(_: Any) -> bool:
+        def is_final(_: Any) -> bool:
             state = solver.result()
             answer = self._answer(state, progress, proved=False)
-            gap = state.fun - answer.primal_objective
-            row = {
-                "objective": state.fun,
-                "gap": abs(gap),
-                "residual": answer.errors.primal_residual,
-            }
-            progress.record(step=state.nit, **row, rank=self._factor(state).shape[1])
-            if self._meets_goal(answer) or answer.trace_bound_binding:
-                answer = self._answer(state, progress, proved=True)
-                if self._meets_goal(answer) or answer.trace_bound_binding:
-                    accurate.append(answer)
-            return bool(accurate)
+            progress.record(
+                step=state.nit,
+                objective=state.fun,
+                gap=abs(state.fun - answer.accuracy.primal_objective),
+                residual=answer.accuracy.errors.primal_residual,
+                rank=self._factor(state).shape[1],
+            )
+            # The proof takes a factorisation, so it waits until the estimate would do.
+            if self._settles(answer) and self._settles(
+                answer := self._answer(state, progress, proved=True)
+            ):
+                final.append(answer)
+            return bool(final)
 
         most = None if limits.max_iter == math.inf else int(limits.max_iter)
-        state = solver.solve(max_iter=most, time_limit=limits.remaining, callback=is_accurate)
-        answer = accurate[0] if accurate else self._answer(state, progress, proved=True)
-        return self._concluded(
-            answer, Status.STALLED if accurate or state.success else state.status
-        )
+        state = solver.solve(max_iter=most, time_limit=limits.remaining, callback=is_final)
+        answer = final[0] if final else self._answer(state, progress, proved=True)
+        return self._concluded(answer, Status.STALLED if final or state.success else state.status)
 
     def _oracle(self) -> SpectralOracle:
         order = self.problem.order + (self.trace.multipliers is None)
@@ -120,28 +106,18 @@ class BundleRoute:
         if proved and self.can_factorise:
             largest = self._proved_eigenvalue(y, largest, state.fun)
         primal = FactoredPrimal.of(self.problem, self._factor(state))
-        violation, binding = 0.0, False
         if self.trace.multipliers is not None:
             y = y + largest * self.trace.multipliers
-        errors = dimacs_errors(b, y, primal.objective, primal.values)
+        accuracy, binding = Accuracy.of(b, y, primal.objective, primal.values), False
         if self.trace.multipliers is None:
-            violation = max(largest, 0) / (1 + self.program.largest_cost)
-            allowed = self.goal.gap(state.fun)
-            solved = (
-                errors.primal_residual <= self.goal.tol
-                and abs(state.fun - primal.objective) <= allowed
+            accuracy = accuracy.with_errors(
+                dual_cone=max(largest, 0) / (1 + self.program.largest_cost)
             )
-            binding = (solved or state.success) and largest * self.trace.value > 3 * allowed
-        return Answer(
-            Status.STALLED,
-            y,
-            primal.matrix() if proved and state.primal else None,
-            primal.objective,
-            errors._replace(dual_cone=violation),
-            state.nit,
-            progress.history,
-            trace_bound_binding=bool(binding),
-        )
+            allowed, gap = self.goal.gap(state.fun), abs(state.fun - primal.objective)
+            solved = accuracy.errors.primal_residual <= self.goal.tol and gap <= allowed
+            binding = bool((solved or state.success) and largest * self.trace.value > 3 * allowed)
+        X = primal.matrix() if proved and state.primal else None
+        return Answer(Status.STALLED, y, X, accuracy, state.nit, progress.history, "", binding)
 
     def _proved_eigenvalue(self, y: Floats, estimate: float, objective: float) -> float:
         """A bound on λmax(C − Aᵀy) that a factorisation confirms. A Ritz value lies below it."""
@@ -150,15 +126,14 @@ class BundleRoute:
             margin *= 2
         return estimate + margin
 
-    def _meets_goal(self, answer: Answer) -> bool:
-        objective = float(self.problem.b @ answer.y)
-        return self.goal.shortfall(answer.errors, objective, answer.primal_objective) <= 1
+    def _settles(self, answer: Answer) -> bool:
+        return answer.trace_bound_binding or self.goal.shortfall(answer.accuracy) <= 1
 
     def _concluded(self, answer: Answer, status: Status) -> Answer:
         if status == Status.UNBOUNDED and self.trace.multipliers is None:
             status, answer = Status.STALLED, answer._replace(trace_bound_binding=True)
         if answer.trace_bound_binding:
             return answer._replace(status=status, remark=_BINDING)
-        if status == Status.STALLED and answer.errors.largest <= self.goal.tol:
+        if status == Status.STALLED and self.goal.tolerates(answer.accuracy):
             status = Status.OPTIMAL
         return answer._replace(status=status, remark="" if self.can_factorise else UNPROVED)

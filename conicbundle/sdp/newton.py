@@ -37,12 +37,12 @@ NewtonSolver = Callable[[Point], NewtonSystem]
 
 
 class StoredSchur:
-    """Forms and factorises M, which takes 8m² bytes."""
+    """Forms and factorises M in the square array `upper`, which voids the system it held before."""
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: Point, upper: Floats) -> None:
         size = len(point.y)
         for share in _REGULARISATIONS:
-            upper = np.zeros((size, size))
+            upper.fill(0)
             for part in point.parts:
                 part.add_schur(upper)
             upper.flat[:: size + 1] = (1 + share) * _positive(upper.diagonal())

@@ -53,9 +53,9 @@ class Plan:
     columns: int | None
     description: str
 
-    def newton(self, limits: Limits) -> NewtonSolver:
+    def newton(self, size: int, limits: Limits) -> NewtonSolver:
         if self.columns is None:
-            return StoredSchur
+            return partial(StoredSchur, upper=np.empty((size, size)))
         return partial(MatrixFreeSchur, columns=self.columns, limits=limits)
 
 
@@ -64,8 +64,8 @@ def block_bytes(program: ConeProgram) -> int:
 
 
 def stored_bytes(program: ConeProgram) -> int:
-    # The last factor is still held while the next one is made, and summing takes a third matrix.
-    return block_bytes(program) + 3 * 8 * len(program.b) ** 2
+    # A cone's share of the matrix may be as large as the matrix.
+    return block_bytes(program) + 2 * 8 * len(program.b) ** 2
 
 
 def make_plan(program: ConeProgram, options: BarrierOptions, memory: float) -> Plan:

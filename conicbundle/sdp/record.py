@@ -7,7 +7,7 @@ import numpy as np
 
 from conicbundle.arrays import Floats
 from conicbundle.progress import Progress
-from conicbundle.sdp.accuracy import DimacsErrors, dimacs_errors
+from conicbundle.sdp.accuracy import Accuracy
 from conicbundle.sdp.path import Estimate, Iterate
 from conicbundle.sdp.program import ConeProgram, PrimalPoint
 
@@ -26,7 +26,7 @@ COLUMNS = {
 class Solution(NamedTuple):
     y: Floats
     primal: PrimalPoint | None
-    errors: DimacsErrors
+    accuracy: Accuracy
 
 
 class Record:
@@ -66,11 +66,11 @@ class Record:
         b, cones = self.program.b, self.program.cones
         primal = PrimalPoint(primal.parts[: len(cones)], primal.objective, primal.values[: len(b)])
         violation = max(cone.violation(x) for cone, x in zip(cones, primal.parts, strict=True))
-        errors = dimacs_errors(b, self.y, primal.objective, primal.values)._replace(
+        accuracy = Accuracy.of(b, self.y, primal.objective, primal.values).with_errors(
             primal_cone=violation / (1 + float(abs(b).max(initial=0))), dual_cone=self._dual_cone()
         )
-        solution = Solution(self.y, primal, errors)
-        if self.best is None or errors.largest < self.best.errors.largest:
+        solution = Solution(self.y, primal, accuracy)
+        if self.best is None or accuracy.errors.largest < self.best.accuracy.errors.largest:
             self.best = solution
         return solution
 
@@ -81,7 +81,8 @@ class Record:
         return self.best or self.without_primal()
 
     def without_primal(self) -> Solution:
-        return Solution(self.y, None, DimacsErrors(dual_cone=self._dual_cone()))
+        accuracy = Accuracy(float(self.program.b @ self.y))
+        return Solution(self.y, None, accuracy.with_errors(dual_cone=self._dual_cone()))
 
     def _dual_cone(self) -> float:
         inside = not self.shift or self.program.at(self.y)

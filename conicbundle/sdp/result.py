@@ -13,7 +13,7 @@ from conicbundle.archive import save_arrays
 from conicbundle.arrays import Floats, Sparse
 from conicbundle.plotting import convergence_figure, save_figure
 from conicbundle.progress import History
-from conicbundle.sdp.accuracy import DimacsErrors
+from conicbundle.sdp.accuracy import Accuracy, DimacsErrors
 from conicbundle.sdp.primal import PrimalMatrix
 from conicbundle.sdp.problem import SemidefiniteProgram
 from conicbundle.status import Status
@@ -36,8 +36,7 @@ class Answer(NamedTuple):
     status: Status
     y: Floats
     X: PrimalMatrix | None
-    primal_objective: float
-    errors: DimacsErrors
+    accuracy: Accuracy
     iterations: int
     history: History
     remark: str = ""
@@ -113,9 +112,9 @@ def make_result(
     return SDPResult(
         status=answer.status,
         message="; ".join(filter(None, [_MESSAGES[answer.status], answer.remark])),
-        objective=endless.get(answer.status, float(problem.b @ answer.y)),
-        primal_objective=answer.primal_objective,
-        errors=answer.errors,
+        objective=endless.get(answer.status, answer.accuracy.objective),
+        primal_objective=answer.accuracy.primal_objective,
+        errors=answer.accuracy.errors,
         method=method,
         reason=reason,
         trace_bound_binding=answer.trace_bound_binding,

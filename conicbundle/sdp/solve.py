@@ -5,18 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from conicbundle.choices import check_choice
 from conicbundle.errors import InputError
 from conicbundle.limits import Limits, check_tolerance
 from conicbundle.progress import Progress
-from conicbundle.sdp.accuracy import DimacsErrors
+from conicbundle.sdp.accuracy import Accuracy
 from conicbundle.sdp.barrier import solve_by_barrier
-from conicbundle.sdp.bundle_route import BundleRoute, Trace, constant_trace
 from conicbundle.sdp.choices import DEFAULT_REDUCTION, METHODS
 from conicbundle.sdp.cones.split import split_into_cones
-from conicbundle.sdp.graph_route import GraphStructure, graph_structure, solve_as_graph
 from conicbundle.sdp.memory import available_memory, in_units, too_large
 from conicbundle.sdp.plan import BarrierOptions, block_bytes, make_plan, stored_bytes
 from conicbundle.sdp.primal import PrimalMatrix
@@ -24,6 +20,7 @@ from conicbundle.sdp.problem import SemidefiniteProgram
 from conicbundle.sdp.program import ConeProgram
 from conicbundle.sdp.record import COLUMNS
 from conicbundle.sdp.result import Answer, SDPResult, make_result
+from conicbundle.sdp.structure import GraphStructure, Trace, constant_trace, graph_structure
 from conicbundle.status import Status
 from conicbundle.threads import limit_threads
 
@@ -83,9 +80,7 @@ def solve_sdp(
         try:
             solved = job.solve(method)
         except KeyboardInterrupt:
-            nothing = Answer(
-                Status.INTERRUPTED, 0 * problem.b, None, math.nan, DimacsErrors(), 0, []
-            )
+            nothing = Answer(Status.INTERRUPTED, 0 * problem.b, None, Accuracy(0.0), 0, [])
             solved = _Solved(nothing, method, "it was interrupted before the first step")
     return make_result(problem, *solved, limits.elapsed)
 
@@ -148,7 +143,7 @@ class _Job:
             again = (
                 self._by_barrier(why) if method == "auto" else self._by_bundle(self._trace(), why)
             )
-            return min(solved, again, key=lambda each: each.answer.errors.largest)
+            return min(solved, again, key=lambda each: each.answer.accuracy.errors.largest)
         if method == "bundle":
             return self._by_bundle(self._trace(), "it was asked for")
         if self._stored_fits():
@@ -172,6 +167,9 @@ class _Job:
         return Trace(self.trace_bound)
 
     def _as_graph(self, structure: GraphStructure, method: str) -> _Solved:
+        # Both routes are imported late, since loading them takes longer than most solves.
+        from conicbundle.sdp.graph_route import solve_as_graph
+
         reason = f"this is the relaxation of {structure.name}, which has a solver of its own"
         self._announce("graph", reason)
         options = {"method": method, "seed": self.seed, "verbose": self.verbose}
@@ -179,6 +177,8 @@ class _Job:
         return _Solved(answer, ran, reason)
 
     def _by_bundle(self, trace: Trace, why: str) -> _Solved:
+        from conicbundle.sdp.bundle_route import BundleRoute
+
         relation = "is at most" if trace.multipliers is None else "is always"
         reason = f"{why}, and tr X {relation} {trace.value:.6g}"
         self._announce("bundle", reason)
@@ -193,18 +193,11 @@ class _Job:
         plan = make_plan(program, self.options, self.memory)
         reason = f"{why}; {plan.description}"
         self._announce("barrier", reason)
-        status, (y, primal, errors) = solve_by_barrier(
-            program, plan, self.tol, self.limits, progress
-        )
-        X = (
-            PrimalMatrix._assemble(self.problem.order, program.cones, primal.parts)
-            if primal
-            else None
-        )
-        objective, history = primal.objective if primal else np.nan, progress.history
-        return _Solved(
-            Answer(status, y, X, objective, errors, len(history), history), "barrier", reason
-        )
+        status, solution = solve_by_barrier(program, plan, self.tol, self.limits, progress)
+        y, primal, accuracy = solution
+        X = primal and PrimalMatrix._assemble(self.problem.order, program.cones, primal.parts)
+        answer = Answer(status, y, X, accuracy, len(progress.history), progress.history)
+        return _Solved(answer, "barrier", reason)
 
     def _announce(self, method: str, reason: str) -> None:
         Progress({}, self.verbose).say(f"{method} method: {reason}")

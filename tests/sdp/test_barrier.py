@@ -162,7 +162,7 @@ def test_too_large_is_refused_with_advice():
     count = 300
     A = [sp.coo_array(([1.0], ([i], [i])), (count, count)) for i in range(count)]
     problem = SemidefiniteProgram(np.ones(count), A, 1)
-    with pytest.raises(InputError, match=r"order 300 would need 2.2 MB .* 1.0 MB .* matrix-free"):
+    with pytest.raises(InputError, match=r"order 300 would need 1.4 MB .* 1.0 MB .* matrix-free"):
         solve_sdp(problem, schur="stored", memory_limit=1e6)
     with pytest.raises(InputError, match="try at most 138 columns"):
         solve_sdp(problem, columns=200, memory_limit=1e6)

@@ -10,8 +10,8 @@ from conicbundle.cli.main import main
 from conicbundle.io.sdpa import write_sdpa
 from conicbundle.limits import Limits
 from conicbundle.sdp.completion import complete_matrix, random_completion
-from conicbundle.sdp.graph_route import graph_structure
 from conicbundle.sdp.problem import SemidefiniteProgram
+from conicbundle.sdp.structure import graph_structure
 from conicbundle.sdp.unit_diagonal import maximise_with_unit_diagonal
 from tests.sdp.problems import (
     Dense,
@@ -201,7 +201,7 @@ def test_sdplib(shared, name):
     with open(shared / "data/sdp.csv") as listing:
         row = next(row for row in csv.DictReader(listing) if row["file"] == f"sdplib/{name}.dat-s")
     result = solve_sdp(read_sdpa(shared / "data" / row["file"]))
-    assert result.status == row["status"] or (name, result.status) == ("hinf1", "stalled")
+    assert result.status == row["status"]
     if row["objective"]:
         expected = pytest.approx(float(row["objective"]), rel=float(row["relative_tolerance"]))
         assert result.objective == expected
