@@ -14,7 +14,7 @@ from conicbundle.sdp.barrier import Outcome
 from conicbundle.sdp.cones.split import split_into_cones
 from conicbundle.sdp.cones.vector import SecondOrder
 from conicbundle.sdp.elimination import clean_product, eliminate
-from conicbundle.sdp.primal import PrimalMatrix
+from conicbundle.sdp.primal import ImplicitMatrix
 from conicbundle.sdp.problem import Entries, SemidefiniteProgram
 from conicbundle.sdp.program import ConeProgram, PrimalPoint
 from conicbundle.status import Status
@@ -124,7 +124,7 @@ class _Cones:
 
     def rows_of(self, primal: PrimalPoint) -> Floats:
         offsets = self._problem.offsets
-        whole = PrimalMatrix._assemble(offsets[-1], self.program.cones, primal.parts)
+        whole = ImplicitMatrix._assemble(offsets[-1], self.program.cones, primal.parts)
         parts = [whole._block(0, offsets[1]).diagonal()[:-1]]
         if self._is_second_order.any():
             parts.append(primal.parts[-1].entries)

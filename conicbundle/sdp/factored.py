@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from conicbundle._kernels.schur import sample_product
 from conicbundle.arrays import Floats
-from conicbundle.sdp.primal import PrimalMatrix, Product
+from conicbundle.sdp.primal import ImplicitMatrix, Product
 from conicbundle.sdp.problem import SemidefiniteProgram
 
 
@@ -29,14 +29,14 @@ class FactoredPrimal(NamedTuple):
         measured = np.bincount(matrices, terms, 1 + len(problem.b)).astype(np.float64)
         return cls(problem, V, float(measured[0]), measured[1:])
 
-    def matrix(self) -> PrimalMatrix:
+    def matrix(self) -> ImplicitMatrix:
         diagonal, products = np.einsum("ij,ij->i", self.V, self.V), []
         for first, size in zip(self.problem.offsets, self.problem.block_sizes, strict=False):
             if size > 1:
                 rows = self.V[first : first + size]
                 products.append(Product(first + np.arange(size), partial(_apply, rows)))
                 diagonal[first : first + size] = 0
-        return PrimalMatrix(sp.diags_array(diagonal, format="csr"), products)
+        return ImplicitMatrix(sp.diags_array(diagonal, format="csr"), products)
 
 
 def _apply(factor: Floats, block: Floats) -> Floats:

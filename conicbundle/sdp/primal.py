@@ -24,7 +24,7 @@ class Product(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class PrimalMatrix:
+class ImplicitMatrix:
     """A symmetric matrix that offers `X @ v`, `X.diagonal()` and `X.toarray()`."""
 
     _stored: Sparse
@@ -47,10 +47,10 @@ class PrimalMatrix:
                     stored += sp.csr_array((whole.ravel(), places), stored.shape)
         return cls(stored, products)
 
-    def _block(self, first: int, end: int) -> "PrimalMatrix":
+    def _block(self, first: int, end: int) -> "ImplicitMatrix":
         inside = [part for part in self._products if first <= part.vertices[0] < end]
         products = [Product(vertices - first, multiply) for vertices, multiply in inside]
-        return PrimalMatrix(self._stored[first:end, first:end], products)
+        return ImplicitMatrix(self._stored[first:end, first:end], products)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -85,4 +85,4 @@ class PrimalMatrix:
         return np.asarray(self.toarray(), dtype=dtype)
 
     def __repr__(self) -> str:
-        return f"<PrimalMatrix of order {self.shape[0]}>"
+        return f"<ImplicitMatrix of order {self.shape[0]}>"

@@ -14,7 +14,7 @@ from conicbundle.arrays import Floats, Sparse
 from conicbundle.plotting import convergence_figure, save_figure
 from conicbundle.progress import History
 from conicbundle.sdp.accuracy import Accuracy, DimacsErrors
-from conicbundle.sdp.primal import PrimalMatrix
+from conicbundle.sdp.primal import ImplicitMatrix
 from conicbundle.sdp.problem import SemidefiniteProgram
 from conicbundle.status import Status
 
@@ -35,7 +35,7 @@ class Answer(NamedTuple):
 
     status: Status
     y: Floats
-    X: PrimalMatrix | None
+    X: ImplicitMatrix | None
     accuracy: Accuracy
     iterations: int
     history: History
@@ -61,14 +61,14 @@ class SDPResult:
     y: Floats = field(repr=False)
     history: History = field(repr=False)
     _problem: SemidefiniteProgram = field(repr=False)
-    _whole: PrimalMatrix | None = field(repr=False)
+    _whole: ImplicitMatrix | None = field(repr=False)
 
     @property
     def success(self) -> bool:
         return self.status == Status.OPTIMAL
 
     @cached_property
-    def X(self) -> list[PrimalMatrix] | None:
+    def X(self) -> list[ImplicitMatrix] | None:
         """The blocks of X, or None if the solve ended before it had one."""
         if (whole := self._whole) is None:
             return None

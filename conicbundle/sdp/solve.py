@@ -15,7 +15,7 @@ from conicbundle.sdp.choices import DEFAULT_REDUCTION, METHODS
 from conicbundle.sdp.cones.split import split_into_cones
 from conicbundle.sdp.memory import available_memory, in_units, too_large
 from conicbundle.sdp.plan import BarrierOptions, block_bytes, make_plan, stored_bytes
-from conicbundle.sdp.primal import PrimalMatrix
+from conicbundle.sdp.primal import ImplicitMatrix
 from conicbundle.sdp.problem import SemidefiniteProgram
 from conicbundle.sdp.program import ConeProgram
 from conicbundle.sdp.record import COLUMNS
@@ -195,7 +195,7 @@ class _Job:
         self._announce("barrier", reason)
         status, solution = solve_by_barrier(program, plan, self.tol, self.limits, progress)
         y, primal, accuracy = solution
-        X = primal and PrimalMatrix._assemble(self.problem.order, program.cones, primal.parts)
+        X = primal and ImplicitMatrix._assemble(self.problem.order, program.cones, primal.parts)
         answer = Answer(status, y, X, accuracy, len(progress.history), progress.history)
         return _Solved(answer, "barrier", reason)
 

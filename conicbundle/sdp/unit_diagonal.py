@@ -13,7 +13,7 @@ from conicbundle.sdp.barrier import solve_by_barrier
 from conicbundle.sdp.cones.split import split_into_cones
 from conicbundle.sdp.memory import available_memory, too_large
 from conicbundle.sdp.plan import BarrierOptions, make_plan
-from conicbundle.sdp.primal import PrimalMatrix
+from conicbundle.sdp.primal import ImplicitMatrix
 from conicbundle.sdp.problem import Entries, SemidefiniteProgram
 from conicbundle.sdp.program import ConeProgram
 from conicbundle.sdp.record import COLUMNS
@@ -62,7 +62,7 @@ def maximise_with_unit_diagonal(
     if primal is None:
         V = rng.standard_normal((n, min(n, _FIRST_RANK)))
     else:
-        X = PrimalMatrix._assemble(problem.order, program.cones, primal.parts)._block(0, n)
+        X = ImplicitMatrix._assemble(problem.order, program.cones, primal.parts)._block(0, n)
         V = _factor(X, C, primal.objective - tol / 4 * abs(primal.objective), rng)
     steps = progress.history
     return UnitDiagonalSolution(status, y[:n], float(y[n:].sum()), _unit_rows(V), len(steps), steps)
@@ -85,7 +85,7 @@ def unit_diagonal_problem(C: Sparse, difference: float | None = None) -> Semidef
     return SemidefiniteProgram._from_entries(b, sizes, Entries.joined(parts))
 
 
-def _factor(X: PrimalMatrix, C: Sparse, wanted: float, rng: np.random.Generator) -> Floats:
+def _factor(X: ImplicitMatrix, C: Sparse, wanted: float, rng: np.random.Generator) -> Floats:
     """A Nyström factor of X, of the first rank at which it has the `wanted` objective."""
     n, rank = X.shape[0], _FIRST_RANK
     while True:

@@ -8,7 +8,7 @@ from conicbundle.sdp.cones.dense import DenseBlocks
 from conicbundle.sdp.cones.sparse import SparseBlock
 from conicbundle.sdp.cones.split import split_into_cones
 from conicbundle.sdp.cones.vector import Nonnegative, SecondOrder
-from conicbundle.sdp.primal import PrimalMatrix
+from conicbundle.sdp.primal import ImplicitMatrix
 from conicbundle.sdp.program import ConeProgram
 from tests.sdp.problems import Dense, edge, planted, symmetric
 
@@ -62,7 +62,7 @@ def test_derivatives_agree_with_dense_formulas(make):
     X = 0.3 * (inverse - inverse @ np.tensordot(step, dense.A, 1) @ inverse)
     primal = point.primal(0.3, [step / 4, 3 * step / 4])
     assert (primal.objective, *primal.values) == close((np.vdot(dense.C, X), *dense.values(X)))
-    assembled = PrimalMatrix._assemble(len(X), program.cones, primal.parts)
+    assembled = ImplicitMatrix._assemble(len(X), program.cones, primal.parts)
     assert np.allclose(assembled.toarray(), X)
     assert assembled.diagonal() == close(X.diagonal())
     assert assembled @ X[0] == close(X @ X[0])
