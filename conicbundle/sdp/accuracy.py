@@ -63,14 +63,20 @@ class Goal:
     tol: float
     least_objective: float
     residual: float
+    constant: float = 0.0
 
     @classmethod
-    def of(cls, b: Floats, largest_cost: float, primal_scale: float, tol: float) -> Self:
+    def of(
+        cls, b: Floats, largest_cost: float, primal_scale: float, tol: float, constant: float = 0.0
+    ) -> Self:
         typical = primal_scale * (largest_cost or 1)
-        return cls(tol, _FLOOR * min(1, typical), tol * (float(abs(b).max(initial=0)) or 1))
+        return cls(
+            tol, _FLOOR * min(1, typical), tol * (float(abs(b).max(initial=0)) or 1), constant
+        )
 
     def gap(self, objective: float) -> float:
-        return self.tol * max(abs(objective), self.least_objective)
+        size = min(abs(objective), abs(objective + self.constant))
+        return self.tol * max(size, self.least_objective)
 
     def shortfall(self, accuracy: Accuracy) -> float:
         """The largest ratio of an error to what the goal allows."""

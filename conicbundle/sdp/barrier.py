@@ -18,6 +18,7 @@ from conicbundle.sdp.certificates import (
     SUFFICIENT,
     evidence_of_infeasibility,
     evidence_of_unboundedness,
+    free_descent,
 )
 from conicbundle.sdp.newton import BreakdownError
 from conicbundle.sdp.path import Estimate, Iterate, Path
@@ -82,12 +83,15 @@ class _Run:
             found = self._minimise(self.program, *found)
         if isinstance(found, Outcome):
             return found
-        if self._unboundedness() >= SUFFICIENT and not self.record.shift:
-            return Outcome(Status.UNBOUNDED, self.record.without_primal())
-        solution = self.record.final()
-        return Outcome(
-            Status.OPTIMAL if self.goal.tolerates(solution.accuracy) else Status.STALLED, solution
-        )
+        feasible = not self.record.shift
+        if not (feasible and self._unboundedness() >= SUFFICIENT):
+            solution = self.record.final()
+            if self.goal.tolerates(solution.accuracy):
+                return Outcome(Status.OPTIMAL, solution)
+            if not feasible or (ray := free_descent(self.program)) is None:
+                return Outcome(Status.STALLED, solution)
+            self.record.move_to(self.record.y + ray)
+        return Outcome(Status.UNBOUNDED, self.record.without_primal())
 
     def _find_inside(self) -> Outcome | _Inside | None:
         """Work on the relaxed problem. If S is never positive definite, that goes to the end."""

@@ -91,7 +91,9 @@ def _solve_as_stated(form: ConicForm, solve: Solver) -> ConicSolution:
     affine = sp.hstack([sp.csr_array(form.h[:, None]), form.G], "csr")
     signs = sp.block_array([[[[-1.0]], None], [start[:, None], -basis]], format="csr")
     cones = _Cones(form.layout, b, clean_product(affine, signs))
-    status, (y, primal, (_, _, errors)) = solve(cones.program)
+    status, (y, primal, (_, _, errors)) = solve(
+        replace(cones.program, constant=float(form.c @ start))
+    )
     x = start + basis @ y
     if primal is None:
         return ConicSolution(status, errors, x)

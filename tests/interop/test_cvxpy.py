@@ -118,6 +118,13 @@ def test_a_matrix_variable_costs_one_unknown_for_each_equation():
     assert min(np.linalg.eigvalsh(matrix)[0] for matrix in (X, cone.dual_value)) > -1e-7
 
 
+def test_accuracy_is_that_of_the_models_own_objective():
+    # Eliminating the equation moves a large constant out of the objective.
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(x[0]), [2 * x[0] + x[1] == 2000, x[0] >= 1])
+    assert problem.solve(solver=ConicBundleSolver()) == pytest.approx(1, rel=2e-7)
+
+
 x, X = cp.Variable(2), cp.Variable((4, 4), PSD=True)
 CASES = {
     "contradicting bounds": (x[0], [x >= 1, x[0] + x[1] <= 1], np.inf),

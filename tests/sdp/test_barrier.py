@@ -4,7 +4,10 @@ import scipy.sparse as sp
 
 from conicbundle import InputError, solve_sdp
 from conicbundle.progress import Progress
+from conicbundle.sdp.certificates import free_descent
+from conicbundle.sdp.cones.split import split_into_cones
 from conicbundle.sdp.problem import SemidefiniteProgram
+from conicbundle.sdp.program import ConeProgram
 from tests.sdp.problems import (
     Dense,
     cycle_bisection,
@@ -59,6 +62,16 @@ def test_repeated_and_empty_constraints():
     A = [*theta.A, theta.A[0] + theta.A[1], np.zeros((5, 5))]
     dense = Dense(theta.C, A, [*theta.b, 1, 0], theta.optimum)
     dense.check(solve_sdp(dense.problem))
+
+
+def test_constraints_that_contradict_each_other():
+    theta = odd_cycle_theta(5)
+    dense = Dense(theta.C, [*theta.A, 3 * theta.A[0] + theta.A[1]], [*theta.b, 3.001])
+    assert solve_sdp(dense.problem).status == "unbounded"
+    ray = free_descent(ConeProgram(dense.b, split_into_cones(dense.problem)))
+    assert ray / ray[-1] == pytest.approx([-3, -1, 0, 0, 0, 0, 1])
+    assert dense.b @ ray < 0
+    assert free_descent(ConeProgram(theta.b, split_into_cones(theta.problem))) is None
 
 
 def test_solution_far_beyond_the_data():
