@@ -18,7 +18,7 @@ def main() -> None:
     parser = command_line("qp_control", __doc__)
     parser.add_argument("--problem", choices=list(PROBLEMS), default="poisson")
     parser.add_argument("--cells", type=int, nargs="+", default=[84, 167, 333])
-    parser.add_argument("--linear-solver", default="auto")
+    parser.add_argument("--linear-solver", default="minres-cholesky")
     parser.add_argument("--child", action="store_true", help="solve once, in this process")
     options = parser.parse_args()
     if options.child:

@@ -20,6 +20,7 @@ def main() -> None:
     parser = command_line("qp_matrix_free", __doc__)
     parser.add_argument("--problems", nargs="+", choices=list(PROBLEMS), default=list(PROBLEMS))
     parser.add_argument("--patience", type=float, default=5, help="that multiple (default: 5)")
+    parser.add_argument("--defaults", action="store_true", help="add adaptive ranks and auto")
     options = parser.parse_args()
     titles = ["problem", "solver", "rank", "status", "objective", "iterations", "inner", "seconds"]
     harness.print_titles(titles)
@@ -27,7 +28,9 @@ def main() -> None:
         make, fixed = PROBLEMS[name]
         problem, limit = make(), None
         runs = [("nystrom", fixed), ("partial-cholesky", fixed), ("cg", None)]
-        for solver, rank in [*runs, ("nystrom", None), ("partial-cholesky", None), ("auto", None)]:
+        if options.defaults:
+            runs += [("nystrom", None), ("partial-cholesky", None), ("auto", None)]
+        for solver, rank in runs:
             result, seconds = timed_solve(
                 problem, linear_solver=solver, rank=rank, time_limit=limit
             )

@@ -28,7 +28,7 @@ COLUMNS = {
 }
 
 _PATIENCE = 40  # iterations in which nothing gets better by a tenth
-# The gap is measured with this point's multipliers and not the solution's, so a point that only
+# The gap is measured with this point's multipliers and not the solution's, so a gap that only
 # just passes gets one more iteration.
 _CLEARLY = 0.1
 # A nearly singular problem looks like a singular one at first, so a certificate has to recur.
@@ -80,7 +80,7 @@ class Monitor:
             if last is None or candidate.error < self.best.error:
                 self.best = candidate if np.isfinite(candidate.error) else self.best
             iteration = self._record(iterate, candidate)
-            if (passed and last) or candidate.error <= _CLEARLY * self._tol:
+            if (passed and last) or max(candidate.error, candidate.gap / _CLEARLY) <= self._tol:
                 return Status.OPTIMAL
             if last is not None:
                 self._collect_evidence(iterate.point, candidate, *last)

@@ -1,6 +1,6 @@
 """The proximal method of multipliers: its estimates ζ and λ, and its weights ρ and δ."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,7 @@ class Proximal:
         self._mu = start.mu or 1.0
         # ρ has the unit of μ / v², and δ that of μ / y².
         size = self._mu / root_mean_square(start.z) if len(start.z) else 1.0
+        self._size = size
         self._primal = Estimate(start.v, self._mu / size**2)
         self._dual = Estimate(start.y, size**2 / self._mu)
         self._rho, self._delta = 0.0, np.zeros(len(start.y))
@@ -50,6 +51,11 @@ class Proximal:
         primal_pull, dual_pull = self._pulls(point)
         self._primal = self._primal.advanced(point.v, residuals.dual, primal_pull, rate)
         self._dual = self._dual.advanced(point.y, residuals.primal, dual_pull, rate)
+        # Variables that outgrow the start's guess must not be held back. Multipliers that do so
+        # are mostly drifting along an unbounded face, where δ is a welcome brake.
+        if (size := root_mean_square(point.v)) > self._size:
+            weight = self._primal.weight * (self._size / size) ** 2
+            self._primal, self._size = replace(self._primal, weight=weight), size
 
     def diagonals(self, point: Point, share: float, caution: float) -> tuple[Floats, Floats]:
         """The Newton matrix's P and D, for a `share` of the weights. `caution` multiplies them."""

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from conicbundle import InputError, read_mps, solve_qp
 from conicbundle.qp import method
+from conicbundle.qp.linear.krylov import Preconditioner
 from conicbundle.qp.linear.names import LINEAR_SOLVERS, MATRIX_FREE
 from conicbundle.qp.problem import QuadraticProgram
 
@@ -210,3 +211,16 @@ def test_public_files(shared, name):
     result = solve_qp(read_mps(shared / "data" / row["file"]))
     assert result.success
     assert result.objective == pytest.approx(float(row["objective"]), rel=1e-6)
+
+
+def test_auto_iterates_where_the_factor_fills_in_and_recovers_from_a_breakdown(monkeypatch):
+    rng, n = np.random.default_rng(0), 900
+    root = sp.random_array((n, n), density=4 / n, random_state=rng)
+    A = sp.random_array((50, n), density=0.01, random_state=rng)
+    problem = QuadraticProgram(
+        rng.standard_normal(n), Q=root @ root.T, A=A, b=A @ np.ones(n), bounds=(0, 2)
+    )
+    value = solve_qp(problem, linear_solver="direct").objective
+    assert assert_solves(problem, value).linear_solver == "minres-cholesky"
+    monkeypatch.setattr(Preconditioner, "patience", 1)
+    assert assert_solves(problem, value).linear_solver in ("cholesky", "ldl")

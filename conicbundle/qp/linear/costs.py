@@ -36,25 +36,35 @@ def cholesky_form(Q: Matrix, A: Matrix) -> type[RowCholesky | ColumnCholesky]:
 
 def by_cost(Q: Matrix, A: Matrix, *, may_iterate: bool) -> Iterator[LinearSolver]:
     """The cheapest solver first, and then more accurate ones. Each is set up only on demand."""
-    form = cholesky_form(Q, A)
     dense = not (sp.issparse(Q) and sp.issparse(densified(A)))
     small = sum(A.shape) ** 3 / 3 < _NEGLIGIBLE_COST
     ldl = 0.0 if small else np.inf if dense else _ldl_cost(Q, A)
     if ldl > _NEGLIGIBLE_COST:
-        if may_iterate and not dense and not is_diagonal(Q) and _minres_is_below(ldl / 2, Q, A):
-            normal = SparsifiedCholesky(Q, A, Sparsification(0, 0, nonbasic=False))
-            yield SaddleMinres("minres-cholesky", Q, A, BlockDiagonal(Q, normal))
-        forming = (
-            0 if dense else _FORMING_COST * (Q.nnz + _terms(A if form is RowCholesky else A.T))
-        )
-        if forming < ldl:
-            cholesky = form(Q, A)
-            if forming + cholesky.gram.flops / _SUPERNODAL_GAIN < ldl:
-                yield cholesky
-                if form is RowCholesky:
-                    return
-            del cholesky
+        iterable = may_iterate and not dense and not is_diagonal(Q)
+        minres = _minres_cost(Q, A, ldl) if iterable else np.inf
+        # Where MINRES is far ahead, even the analysis of the Cholesky factor is a waste.
+        if minres < ldl / 2:
+            yield _minres(Q, A)
+        cholesky, cost = _cholesky_below(ldl, Q, A)
+        if ldl / 2 <= minres < cost:
+            yield _minres(Q, A)
+        if cholesky is not None:
+            yield cholesky
+        if isinstance(cholesky, RowCholesky):
+            return
     yield SaddleLDL(Q, A)
+
+
+def _cholesky_below(budget: float, Q: Matrix, A: Matrix) -> tuple[LinearSolver | None, float]:
+    """The Cholesky solver and its cost, or else None and the budget."""
+    form, forming = cholesky_form(Q, A), 0.0
+    if np.isfinite(budget):
+        forming = _FORMING_COST * (Q.nnz + _terms(A if form is RowCholesky else A.T))
+    if forming < budget:
+        solver = form(Q, A)
+        if (cost := forming + solver.gram.flops / _SUPERNODAL_GAIN) < budget:
+            return solver, cost
+    return None, budget
 
 
 def _terms(root: Matrix) -> float:
@@ -68,9 +78,15 @@ def _ldl_cost(Q: Sparse, A: Sparse) -> float:
     return Cholesky(sp.block_array([[Q, A.T], [A, None]], format="csr"), uses=0).flops
 
 
-def _minres_is_below(budget: float, Q: Sparse, A: Sparse) -> bool:
-    cost = _MINRES_COST * (Q.nnz + 2 * A.nnz) + _FORMING_COST * _terms(A)
+def _minres_cost(Q: Sparse, A: Sparse, budget: float) -> float:
+    """Beyond the budget, this is only a lower bound."""
+    cost: float = _MINRES_COST * (Q.nnz + 2 * A.nnz) + _FORMING_COST * _terms(A)
     if cost >= budget:
-        return False
+        return cost
     normal = Cholesky(abs(A) @ abs(A.T), uses=0)
-    return bool(cost + _MINRES_COST * 2 * normal.entries + normal.flops / _SUPERNODAL_GAIN < budget)
+    return cost + _MINRES_COST * 2 * normal.entries + normal.flops / _SUPERNODAL_GAIN
+
+
+def _minres(Q: Sparse, A: Sparse) -> LinearSolver:
+    normal = SparsifiedCholesky(Q, A, Sparsification(0, 0, nonbasic=False))
+    return SaddleMinres("minres-cholesky", Q, A, BlockDiagonal(Q, normal))
