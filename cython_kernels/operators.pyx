@@ -118,7 +118,9 @@ cdef class CallbackOperator(Operator):
             return add_call(self.multiply_transposed, self.rows, x, self.columns, out)
 
 
-cdef int add_call(function, Py_ssize_t n_in, const double* x, Py_ssize_t n_out, double* out) except -1:
+cdef int add_call(
+    function, Py_ssize_t n_in, const double* x, Py_ssize_t n_out, double* out
+) except -1:
     argument = np.empty(n_in)
     cdef double[::1] argument_view = argument
     copy(n_in, x, data(argument_view))

@@ -1,0 +1,110 @@
+"""The largest eigenpairs of a symmetric operator, only as accurately as they are needed."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dstebz, dstev
+
+from conicbundle._kernels.block_operators import BlockOperator
+from conicbundle._kernels.lanczos import BlockLanczos, PlainLanczos
+from conicbundle.arrays import Floats
+
+LARGEST_DENSE_ORDER = 120
+AMPLIFICATION = 30.0
+MAX_DEGREE = 300
+MAX_PASSES = 200
+FLOOR_STEPS = 12
+FEWEST_PLAIN_STEPS = 40
+
+
+class Eigenpairs(NamedTuple):
+    values: Floats
+    """Ritz values, falling. Each is at most the eigenvalue that it stands for."""
+    vectors: Floats
+    error: float
+    """An estimate, not a bound, of how far the largest eigenvalue lies above values[0]."""
+    products: int
+
+
+def largest_eigenpairs(
+    operator: BlockOperator,
+    start: Floats,
+    block: int,
+    rng: np.random.Generator,
+    *,
+    precision: float,
+    threshold: float = math.inf,
+    deadline: float = math.inf,
+    least_passes: int = 1,
+) -> Eigenpairs:
+    """Improve the leading `block` Ritz pairs of the span of `start`, which may have no columns.
+
+    The run ends when the largest value seems to be within `precision` of the eigenvalue, or when
+    it passes `threshold`, or at the `deadline`. As many pairs come back as `start` has columns,
+    and more than `block`. Converged vectors end it at once, unless `least_passes` asks for more.
+    """
+    order, count = operator.order, min(operator.order, max(start.shape[1], block + 1))
+    if order <= max(LARGEST_DENSE_ORDER, 2 * (count + block)):
+        values, vectors = np.linalg.eigh(operator @ np.eye(order))
+        return Eigenpairs(values[::-1][:count], vectors[:, ::-1][:, :count], 0.0, 1)
+
+    # Without a start, the first passes only find out where the spectrum ends.
+    warm_up = 3 if start.shape[1] < block / 2 else least_passes
+    if start.shape[1] < count:
+        start = np.hstack([start, rng.standard_normal((order, count - start.shape[1]))])
+    lanczos = BlockLanczos(operator, start, block, _spectrum_floor(operator, rng))
+    for done in range(1, MAX_PASSES + 1):
+        before = lanczos.values[0]
+        lanczos.extend(AMPLIFICATION, MAX_DEGREE, rng.standard_normal(order) if done == 1 else None)
+        top = lanczos.values[0]
+        rounding = 1e-15 * max(abs(top), abs(lanczos.lowest))
+        # Among more equal eigenvalues than the block holds, the estimate has no gap to go by.
+        error = lanczos.error if done == 1 else min(lanczos.error, 10 * max(top - before, 0))
+        settled = done >= warm_up and error <= max(precision, 10 * rounding)
+        if settled or top > threshold or time.time() > deadline:
+            break
+    return Eigenpairs(lanczos.values, lanczos.vectors, max(error, rounding), lanczos.products)
+
+
+def largest_from_random_start(
+    operator: BlockOperator,
+    rng: np.random.Generator,
+    *,
+    precision: float,
+    threshold: float = math.inf,
+    deadline: float = math.inf,
+) -> float:
+    """An estimate from above of the largest eigenvalue, which no warm start can have misled.
+
+    A Ritz value's error falls at least like 1/k² over k steps, so its rise during the last third
+    of the steps bounds what is left, unless the start was all but orthogonal to the eigenvector.
+    The run ends when that is within `precision`, or when the value passes `threshold`.
+    """
+    lanczos = PlainLanczos(operator, rng.standard_normal(operator.order))
+    lanczos.advance(FEWEST_PLAIN_STEPS)
+    while True:
+        steps = len(lanczos.diagonal)
+        top = _largest_ritz_value(lanczos, steps)
+        rise = 0.0 if lanczos.exhausted else top - _largest_ritz_value(lanczos, 2 * steps // 3)
+        rounding = 1e-14 * (abs(top) + max(lanczos.beside))
+        if rise <= max(precision, rounding) or top > threshold or time.time() > deadline:
+            return top + max(rise, 0) + rounding
+        lanczos.advance(steps // 8)
+
+
+def _largest_ritz_value(lanczos: PlainLanczos, steps: int) -> float:
+    if steps == 1:
+        return lanczos.diagonal[0]
+    diagonal, beside = lanczos.diagonal[:steps], lanczos.beside[: steps - 1]
+    return float(dstebz(diagonal, beside, 2, 0, 0, steps, steps, 0, "E")[1][0])
+
+
+def _spectrum_floor(operator: BlockOperator, rng: np.random.Generator) -> float:
+    """The least Ritz value of a few plain Lanczos steps, less its residual and a margin."""
+    lanczos = PlainLanczos(operator, rng.standard_normal(operator.order))
+    lanczos.advance(FLOOR_STEPS)
+    beside = lanczos.beside
+    values, vectors, _ = dstev(lanczos.diagonal, beside[:-1] or beside)
+    return float(values[0] - abs(beside[-1] * vectors[-1, 0]) - 0.01 * (values[-1] - values[0]))

@@ -1,0 +1,59 @@
+/* Products of a sparse matrix with a block of vectors, with the sums held in vector registers.
+ *
+ * A block is row-major, and its rows are whole, aligned cache lines of 64 bytes. The loops are
+ * compiled once for each instruction set, and DISPATCH takes the best one that the processor has.
+ */
+#pragma once
+#include <math.h>
+#include "vectorised.h"
+
+typedef struct {
+    const int *starts, *indices;
+    const double *values;
+    const float *rounded; /* the values in single precision, scaled as each loop says */
+} SparseRows;
+
+/* The constraint that the rows of a block, each times its size, add up to zero. */
+typedef struct {
+    const float *sizes;
+    float penalty;
+    float *force; /* the multiplier, plus the penalty times the present sum */
+} Balance;
+
+#define MOST_RELAXED_LINES 32
+
+#define JOIN_(a, b) a##_##b
+#define JOIN(a, b) JOIN_(a, b)
+#define NAMED(name) JOIN(name, BYTES)
+
+#define BYTES 16
+#define TARGET
+#include "sparse_rows_loops.h"
+
+#if defined(__x86_64__) && defined(__GNUC__)
+#define BYTES 32
+#define TARGET __attribute__((target("avx2,fma")))
+#include "sparse_rows_loops.h"
+
+#define BYTES 64
+#define TARGET __attribute__((target("avx512f,avx2,fma")))
+#include "sparse_rows_loops.h"
+
+static int vector_bytes = 0;
+
+/* Use the widest registers up to `most` bytes, and return their width. */
+static inline int choose_vector_bytes(int most) {
+    int avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    int avx512 = __builtin_cpu_supports("avx512f");
+    vector_bytes = most >= 64 && avx512 ? 64 : most >= 32 && avx2 ? 32 : 16;
+    return vector_bytes;
+}
+#define DISPATCH(name) (vector_bytes == 64 ? name##_64 : vector_bytes == 32 ? name##_32 : name##_16)
+#else
+static inline int choose_vector_bytes(int most) { return 16; }
+#define DISPATCH(name) name##_16
+#endif
+
+#define multiply_rows DISPATCH(multiply_rows)
+#define filter_rows DISPATCH(filter_rows)
+#define relax_rows DISPATCH(relax_rows)

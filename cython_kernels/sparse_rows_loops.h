@@ -1,0 +1,144 @@
+/* The loops of sparse_rows.h, for registers of BYTES bytes and the instruction set TARGET. */
+
+typedef double NAMED(Doubles) __attribute__((vector_size(BYTES), may_alias));
+typedef float NAMED(Floats) __attribute__((vector_size(BYTES), may_alias));
+#define Doubles NAMED(Doubles)
+#define Floats NAMED(Floats)
+#define PER_LINE (64 / BYTES)
+#define EACH(v) _Pragma("GCC unroll 16") for (int v = 0; v < count; v++)
+
+/* sum += row `row` of the matrix times `count` registers of the block x. Two partial sums keep
+ * the processor busy while one waits for its last addition. */
+#define ADD_ROW_PRODUCT(Register, weights, sum)                                        \
+    do {                                                                               \
+        Register other[4 * PER_LINE];                                                  \
+        EACH(v) other[v] = (Register){0};                                              \
+        int entry = a.starts[row], end = a.starts[row + 1];                            \
+        for (; entry + 1 < end; entry += 2) {                                          \
+            EACH(v) sum[v] += weights[entry] * x[a.indices[entry] * stride + v];       \
+            EACH(v) other[v] += weights[entry + 1] * x[a.indices[entry + 1] * stride + v]; \
+        }                                                                              \
+        if (entry < end) EACH(v) sum[v] += weights[entry] * x[a.indices[entry] * stride + v]; \
+        EACH(v) sum[v] += other[v];                                                    \
+    } while (0)
+
+/* Run CALL(at, count) on strips of up to four lines, with `count` known to the compiler. */
+#define IN_STRIPS(CALL)                                       \
+    for (int line = 0; line < lines; line += 4) {             \
+        ptrdiff_t at = line * PER_LINE;                       \
+        switch (lines - line) {                               \
+            case 1: CALL(at, 1 * PER_LINE); break;            \
+            case 2: CALL(at, 2 * PER_LINE); break;            \
+            case 3: CALL(at, 3 * PER_LINE); break;            \
+            default: CALL(at, 4 * PER_LINE);                  \
+        }                                                     \
+    }
+
+TARGET INLINE void NAMED(multiply_strip)(SparseRows a, const double *diagonal, int first, int last,
+                                         ptrdiff_t stride, const int count, const Doubles *x,
+                                         Doubles *out) {
+    for (int row = first; row < last; row++) {
+        Doubles sum[4 * PER_LINE];
+        EACH(v) sum[v] = diagonal[row] * x[row * stride + v];
+        ADD_ROW_PRODUCT(Doubles, a.values, sum);
+        EACH(v) out[row * stride + v] = sum[v];
+    }
+}
+
+/* out = (A + Diag(diagonal)) x on the rows from `first` to `last`. */
+TARGET static inline void NAMED(multiply_rows)(SparseRows a, const double *diagonal, int first,
+                                               int last, int lines, const double *x, double *out) {
+#define CALL(at, count)                                                          \
+    NAMED(multiply_strip)(a, diagonal, first, last, lines * PER_LINE, count,     \
+                          (const Doubles *)x + at, (Doubles *)out + at)
+    IN_STRIPS(CALL)
+#undef CALL
+}
+
+TARGET INLINE void NAMED(filter_strip)(SparseRows a, const float *diagonal, int first, int last,
+                                       ptrdiff_t stride, const int count, const Floats *x,
+                                       const Floats *source, const Floats *gain, Floats *out) {
+    for (int row = first; row < last; row++) {
+        Floats sum[4 * PER_LINE];
+        ptrdiff_t here = row * stride;
+        EACH(v) sum[v] = diagonal[row] * x[here + v] - out[here + v] + gain[v] * source[here + v];
+        ADD_ROW_PRODUCT(Floats, a.rounded, sum);
+        EACH(v) out[here + v] = sum[v];
+    }
+}
+
+/* out = (A + Diag(diagonal)) x - out + source Diag(gain): a step of a Chebyshev recurrence. */
+TARGET static inline void NAMED(filter_rows)(SparseRows a, const float *diagonal, int first,
+                                             int last, int lines, const float *x,
+                                             const float *source, const float *gain, float *out) {
+#define CALL(at, count)                                                                        \
+    NAMED(filter_strip)(a, diagonal, first, last, lines * PER_LINE, count, (const Floats *)x + at, \
+                        (const Floats *)source + at, (const Floats *)gain + at, (Floats *)out + at)
+    IN_STRIPS(CALL)
+#undef CALL
+}
+
+TARGET INLINE float NAMED(total)(Floats v) {
+    typedef float Four __attribute__((vector_size(16)));
+    union { Floats whole; Four parts[BYTES / 16]; } split = {v};
+    Four sum = split.parts[0];
+    for (int part = 1; part < BYTES / 16; part++) sum += split.parts[part];
+    return (sum[0] + sum[2]) + (sum[1] + sum[3]);
+}
+
+TARGET INLINE void NAMED(pull_strip)(SparseRows a, int row, ptrdiff_t stride, const int count,
+                                     const Floats *x, Floats *pull) {
+    Floats sum[4 * PER_LINE];
+    EACH(v) sum[v] = (Floats){0};
+    ADD_ROW_PRODUCT(Floats, a.rounded, sum);
+    EACH(v) pull[v] = sum[v];
+}
+
+TARGET INLINE float NAMED(relax_lines)(SparseRows a, const int *vertices, int first, int last,
+                                       const int lines, float omega, Balance balance, Floats *x) {
+    const int count = lines * PER_LINE;
+    Floats movement = {0}, *force = (Floats *)balance.force;
+    for (int row = first; row < last; row++) {
+        Floats pull[MOST_RELAXED_LINES * PER_LINE], squares = {0};
+        Floats *own = x + vertices[row] * (ptrdiff_t)count;
+#define CALL(at, strip) NAMED(pull_strip)(a, row, count, strip, x + at, pull + at)
+        IN_STRIPS(CALL)
+#undef CALL
+        float size = force ? balance.sizes[vertices[row]] : 0, stiffness = balance.penalty * size;
+        if (force) EACH(v) pull[v] -= size * (force[v] - stiffness * own[v]);
+        EACH(v) squares += pull[v] * pull[v];
+        float strength = sqrtf(NAMED(total)(squares));
+        if (!(strength > 1e-15f)) continue;
+
+        squares = (Floats){0};
+        EACH(v) pull[v] = omega * pull[v] + (1 - omega) * strength * own[v];
+        EACH(v) squares += pull[v] * pull[v];
+        float scale = 1 / sqrtf(NAMED(total)(squares));
+        EACH(v) {
+            /* The offset keeps a dying column from turning denormal, which is slow. */
+            Floats moved = scale * pull[v] + 1e-15f, change = moved - own[v];
+            movement += strength * change * change;
+            if (force) force[v] += stiffness * change;
+            own[v] = moved;
+        }
+    }
+    return NAMED(total)(movement);
+}
+
+/* Move the unit rows x[vertices[row]] in turn past their best value, which is the direction of the
+ * matrix's row `row` times x, by the factor omega. Returns the weighted squares of the moves. */
+TARGET static inline float NAMED(relax_rows)(SparseRows a, const int *vertices, int first, int last,
+                                             int lines, float omega, Balance balance, float *x) {
+#define CALL(lines) NAMED(relax_lines)(a, vertices, first, last, lines, omega, balance, (Floats *)x)
+    return lines == 1 ? CALL(1) : lines == 2 ? CALL(2) : lines == 3 ? CALL(3) : CALL(lines);
+#undef CALL
+}
+
+#undef Doubles
+#undef Floats
+#undef PER_LINE
+#undef EACH
+#undef ADD_ROW_PRODUCT
+#undef IN_STRIPS
+#undef BYTES
+#undef TARGET
