@@ -61,15 +61,15 @@ def as_sparse(matrix: Any, name: str) -> Sparse:
     return with_narrow_indices(sp.csr_array(as_matrix(matrix, name)))
 
 
-def as_symmetric(matrix: Any, name: str) -> Sparse:
-    """Like `as_sparse`, for a matrix that has to be symmetric up to rounding."""
+def as_symmetric(matrix: Any, name: str, *, single: bool = False) -> Sparse:
+    """Like `as_sparse`, for a matrix that has to be symmetric up to its precision's rounding."""
     square = as_sparse(matrix, name)
     if square.shape[0] != square.shape[1]:
         raise InputError(f"{name} must be square, but has shape {square.shape}")
     skew = square - square.T
     if skew.nnz == 0:
         return square
-    single = getattr(matrix, "dtype", None) == np.float32
+    single = single or getattr(matrix, "dtype", None) == np.float32
     if abs(skew.data).max() > (1e-5 if single else 1e-10) * abs(square.data).max():
         raise InputError(f"{name} is not symmetric")
     return as_sparse((square + square.T) / 2, name)

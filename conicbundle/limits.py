@@ -26,6 +26,11 @@ class Limits:
     def remaining(self) -> float:
         return max(0.0, self.time_limit - self.elapsed)
 
+    @property
+    def deadline(self) -> float:
+        """The time limit as a value of `time.time()`, which other processes can read too."""
+        return time.time() + self.remaining
+
     def reached(self, iterations: int) -> Status | None:
         """The status to end with after so many iterations, or None to go on."""
         if iterations >= self.max_iter:

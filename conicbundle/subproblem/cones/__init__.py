@@ -1,0 +1,1 @@
+"""The cones of which cutting models are made, one file each."""

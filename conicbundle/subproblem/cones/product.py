@@ -1,0 +1,53 @@
+"""A Cartesian product of cones, which is a cone again."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from conicbundle._kernels.scaling import ProductScaling
+from conicbundle.arrays import Floats, Matrix
+from conicbundle.subproblem.cones.cone import Cone, TraceCoupling
+from conicbundle.subproblem.rows import Rows, stack_matrices
+
+
+class ProductCone:
+    """It has the methods of `Cone`, and takes one block of rows for each factor."""
+
+    def __init__(self, cones: Sequence[Cone]) -> None:
+        ends = list(accumulate(cone.size for cone in cones))
+        self.factors = [
+            (cone, slice(end - cone.size, end)) for cone, end in zip(cones, ends, strict=True)
+        ]
+        self.size = ends[-1]
+        self.degree = sum(cone.degree for cone in cones)
+        self.identity = np.concatenate([cone.identity for cone in cones])
+
+    def scaling(self, x: Floats, z: Floats) -> ProductScaling:
+        return ProductScaling([cone.scaling(x[at], z[at]) for cone, at in self.factors])
+
+    def largest_eigenvalues(self, v: Floats) -> Floats:
+        return np.concatenate([cone.largest_eigenvalues(v[at]) for cone, at in self.factors])
+
+    def inverse(self, v: Floats) -> Floats:
+        return np.concatenate([cone.inverse(v[at]) for cone, at in self.factors])
+
+    def root(self, scaling: ProductScaling, matrix: Matrix) -> Matrix:
+        pairs = zip(self.factors, scaling.parts, strict=True)
+        return stack_matrices([cone.root(part, matrix[at]) for (cone, at), part in pairs])
+
+    def heavy_rows(
+        self,
+        scaling: ProductScaling,
+        rows: Sequence[Rows],
+        scale: Floats,
+        coupling: TraceCoupling,
+        threshold: float,
+    ) -> list[Floats]:
+        eta, groups, means = coupling
+        return [
+            cone.heavy_rows(
+                part, block, scale, TraceCoupling(eta[at], groups[at], means), threshold
+            )
+            for (cone, at), part, block in zip(self.factors, scaling.parts, rows, strict=True)
+        ]

@@ -1,0 +1,130 @@
+"""The paper's DS: a Cholesky factorisation of a Schur complement."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from conicbundle.arrays import Floats, Matrix, Sparse, to_dense
+from conicbundle.linalg.bordered import SHIFTS, Bordered, ShiftedCholesky
+from conicbundle.linalg.cholesky import Cholesky
+from conicbundle.subproblem.kkt.schur import SchurComplement
+from conicbundle.subproblem.kkt.system import KKTSolution, KKTSolver, KKTSystem
+from conicbundle.subproblem.problem import Subproblem
+from conicbundle.subproblem.rows import gram_matrix
+
+REFINEMENTS = 3
+
+
+class DirectSolver(KKTSolver):
+    """Choose it for small models, and for the last digits.
+
+    With m variables and N rows in G it takes about mN² + N³/3 flops, or the same with m and N
+    exchanged if that is less. Without bounds, the first term is paid once per subproblem. Many
+    small sparse models give a sparse factor instead.
+    """
+
+    name = "direct"
+
+    def __init__(self) -> None:
+        self._gram_of: Subproblem | None = None
+
+    def update(self, system: KKTSystem) -> None:
+        self._system, problem = system, system.subproblem
+        self._factor: _InBundleSpace | _InVariableSpace
+        if works_in_variable_space(problem):
+            self._factor = _InVariableSpace(system)
+            return
+        if not self.holds_gram_of(problem):
+            self._gram, self._gram_of = gram_matrix(problem.outer_rows, system.scale), problem
+            self._work = np.empty_like(self._gram)
+        self._factor = _InBundleSpace(system, self._gram, self._work)
+
+    def holds_gram_of(self, problem: Subproblem) -> bool:
+        return self._gram_of is problem and not problem.has_bounds
+
+    def solve(self, rhs: Floats, tolerance: float) -> KKTSolution:
+        system = self._system
+        best = KKTSolution(system, rhs, self._factor.solve(rhs))
+        for _ in range(REFINEMENTS if self._factor.needs_refinement else 0):
+            if best.residual <= tolerance:
+                break
+            correction = self._factor.solve(rhs - system @ best.step)
+            refined = KKTSolution(system, rhs, best.step + correction)
+            if not refined.residual < best.residual:
+                break
+            best = refined
+        return best
+
+
+def works_in_variable_space(problem: Subproblem) -> bool:
+    return problem.variables < problem.outer.rows or problem.sparse_analysis is not None
+
+
+class _InBundleSpace:
+    """Eliminates Δy. The factor of H joins A and B as rows with a slack of one, which leaves
+
+    G D⁻¹ Gᵀ + Diag(I, D_w⁻¹, 𝔛⁻¹),  bordered by T.
+    """
+
+    def __init__(self, system: KKTSystem, gram: Floats, work: Floats) -> None:
+        self._system, problem = system, system.subproblem
+        self._rank = len(problem.metric.factor)
+        self._inverse_diagonal = system.scale**2
+        slack = np.concatenate([np.ones(self._rank), system.row_slack])
+
+        def form() -> Floats:
+            np.copyto(work, gram)
+            np.einsum("ii->i", work)[: len(slack)] += slack
+            system.scaling.add_inverse_to(work)
+            return work
+
+        border = np.zeros((len(problem.traces), len(gram)))
+        border[:, len(slack) :] = to_dense(problem.trace_matrix)
+        cholesky = ShiftedCholesky(form)
+        self._factor, self.needs_refinement = Bordered(cholesky.solve, border), cholesky.shifted
+
+    def solve(self, rhs: Floats) -> Floats:
+        outer = self._system.subproblem.outer
+        r_y, _, _, r_zeta = self._system.split(rhs)
+        top = outer @ (self._inverse_diagonal * r_y)
+        top[self._rank :] -= rhs[len(r_y) : -len(r_zeta)]
+        multipliers, dzeta = self._factor.solve(top, -r_zeta)
+        dy = self._inverse_diagonal * (r_y - outer.transposed(multipliers))
+        return np.concatenate([dy, multipliers[self._rank :], dzeta])
+
+
+class _InVariableSpace:
+    """Eliminates all but Δy, which leaves H̃ bordered by the equations."""
+
+    needs_refinement = True
+
+    def __init__(self, system: KKTSystem) -> None:
+        self._schur, problem = SchurComplement(system), system.subproblem
+        rows = self._schur.factor_rows(problem.explicit_outer)
+        if not problem.free.all():
+            rows = rows @ sp.diags_array(problem.free.astype(np.float64))
+        if (analysis := problem.sparse_analysis) is not None:
+            solve = _sparse_solver(analysis, sp.csr_array(rows), system.diagonal)
+        else:
+            solve = ShiftedCholesky(lambda: _dense_gram(rows, system.diagonal)).solve
+        self._factor = Bordered(solve, self._schur.equations)
+
+    def solve(self, rhs: Floats) -> Floats:
+        return self._schur.expand(rhs, *self._factor.solve(*self._schur.reduce(rhs)))
+
+
+def _dense_gram(rows: Matrix, diagonal: Floats) -> Floats:
+    matrix = np.ascontiguousarray(to_dense(rows.T @ rows))
+    np.einsum("ii->i", matrix)[:] += diagonal
+    return matrix
+
+
+def _sparse_solver(
+    analysis: Cholesky, rows: Sparse, diagonal: Floats
+) -> Callable[[Floats], Floats]:
+    gram = sp.csr_array(rows.T @ rows)
+    for shift in SHIFTS:
+        if factor := analysis.factorize(gram, diagonal + shift * gram.diagonal()):
+            return factor.solve
+    raise np.linalg.LinAlgError("the Schur complement is not positive definite")

@@ -1,0 +1,140 @@
+"""The bundle subproblem, stated for the step d from the centre of stability.
+
+    minimise  ½ dᵀHd + gᵀd + max {⟨c + Bd, x⟩: x in the cone, Tx = τ}
+    over      lower ≤ d ≤ upper  and  row_lower ≤ Ad ≤ row_upper
+
+Each row of T is the trace vector of one model. A bounded trace is a constant trace with one more
+non-negative entry, whose row of B is zero: eliminating it gives the paper's ζ⁻¹σ.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from conicbundle._kernels.composite import StackedOperator
+from conicbundle._kernels.operators import Operator
+from conicbundle.arrays import Floats, Indices, Mask, Matrix
+from conicbundle.linalg.cholesky import Cholesky
+from conicbundle.subproblem.cones.cone import Cone
+from conicbundle.subproblem.cones.product import ProductCone
+from conicbundle.subproblem.metric import Metric
+from conicbundle.subproblem.rows import MatrixRows, Rows, all_sparse, stack_matrices
+from conicbundle.subproblem.sparsity import coupling_analysis
+
+SMALLEST_SPARSE_ORDER = 300
+
+
+class Block(NamedTuple):
+    """One cone with its part of B and c. `groups` gives each entry's row of T."""
+
+    cone: Cone
+    rows: Rows
+    constants: Floats
+    groups: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Polyhedron:
+    """lower ≤ y ≤ upper and row_lower ≤ matrix @ y ≤ row_upper; any limit may be infinite."""
+
+    lower: Floats
+    upper: Floats
+    matrix: Matrix
+    row_lower: Floats
+    row_upper: Floats
+
+    def seen_from(self, point: Floats) -> "Polyhedron":
+        """The set of steps that lead from the point into this set."""
+        level = self.matrix @ point
+        return Polyhedron(
+            self.lower - point,
+            self.upper - point,
+            self.matrix,
+            self.row_lower - level,
+            self.row_upper - level,
+        )
+
+
+class Subproblem:
+    def __init__(
+        self,
+        metric: Metric,
+        gradient: Floats,
+        blocks: Sequence[Block],
+        traces: Floats,
+        steps: Polyhedron,
+    ) -> None:
+        self.metric, self.gradient, self.traces, self.steps = metric, gradient, traces, steps
+        self.variables = len(gradient)
+        self.cone = ProductCone([block.cone for block in blocks])
+        self.rows = [block.rows for block in blocks]
+        self.constants = np.concatenate([block.constants for block in blocks])
+        self.groups = np.concatenate([block.groups for block in blocks]).astype(np.intp)
+        self.bundle: Operator = self._stacked(self.rows)
+        self.constraints = MatrixRows(steps.matrix)
+        self.free: Mask = steps.lower < steps.upper
+        self.equations: Mask = steps.row_lower >= steps.row_upper
+
+    @cached_property
+    def outer_rows(self) -> list[Rows]:
+        """G: the factor of H, then A, then B. The Schur complement on d is D + GᵀMG."""
+        return [MatrixRows(self.metric.factor), self.constraints, *self.rows]
+
+    @cached_property
+    def outer(self) -> Operator:
+        return self._stacked(self.outer_rows)
+
+    @cached_property
+    def explicit_bundle(self) -> Matrix:
+        return stack_matrices([rows.explicit() for rows in self.rows])
+
+    @cached_property
+    def explicit_outer(self) -> Matrix:
+        return stack_matrices([self.metric.factor, self.constraints.matrix, self.explicit_bundle])
+
+    @cached_property
+    def sparse_analysis(self) -> Cholesky | None:
+        """That of the Schur complement on d, if a sparse factor is much the cheaper one."""
+        order = min(self.variables, self.outer.rows)
+        if order < SMALLEST_SPARSE_ORDER or not all_sparse(self.outer_rows):
+            return None
+        members = sp.csr_array(
+            (np.ones(len(self.groups)), (self.groups, np.arange(len(self.groups))))
+        )
+        supports = members @ abs(self.explicit_bundle), sp.csr_array(self.constraints.matrix)
+        analysis = coupling_analysis(sp.vstack(supports, format="csr"))
+        return analysis if analysis is not None and analysis.flops < order**3 / 6 else None
+
+    @cached_property
+    def has_bounds(self) -> bool:
+        finite = np.isfinite(self.steps.lower) | np.isfinite(self.steps.upper)
+        return bool((finite & self.free).any())
+
+    @cached_property
+    def trace_matrix(self) -> Matrix:
+        return self.by_group(self.cone.identity)
+
+    def trace(self, x: Floats) -> Floats:
+        """Tx"""
+        return np.bincount(self.groups, self.cone.identity * x, len(self.traces)).astype(np.float64)
+
+    def spread(self, zeta: Floats) -> Floats:
+        """Tᵀζ"""
+        spread: Floats = self.cone.identity * zeta[self.groups]
+        return spread
+
+    def by_group(self, values: Floats) -> Matrix:
+        """The matrix whose row k holds the values that belong to trace constraint k."""
+        shape, entries = (len(self.traces), len(values)), np.arange(len(values))
+        if shape[0] > 16:
+            return sp.csr_array((values, (self.groups, entries)), shape=shape)
+        matrix = np.zeros(shape)
+        matrix[self.groups, entries] = values
+        return matrix
+
+    def _stacked(self, stack: Sequence[Rows]) -> Operator:
+        return StackedOperator([rows.operator for rows in stack if rows.count], self.variables)
