@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from conicbundle.atomic import write_atomically
+from conicbundle.errors import InputError
 
 FORMAT_VERSION = 1
 
@@ -17,3 +18,18 @@ def save_arrays(path: str | PathLike[str], arrays: Mapping[str, Any]) -> None:
         raise TypeError(f"{pickled} cannot be saved without a pickle")
     with write_atomically(path) as file:
         np.savez(file, format_version=FORMAT_VERSION, **plain)
+
+
+def load_arrays(path: str | PathLike[str]) -> dict[str, Any]:
+    """Read all of a file that `save_arrays` wrote, which also verifies its checksums."""
+    try:
+        with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
+            arrays = dict(archive)
+        version = int(arrays.pop("format_version"))
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except Exception:  # A damaged archive can fail in almost any way.
+        raise InputError(f"{path}: the file is damaged, or conicbundle did not write it") from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path}: format version {version} needs a newer conicbundle")
+    return arrays

@@ -1,0 +1,1 @@
+"""Oracles whose structure gives them a better model than a polyhedral one."""

@@ -1,0 +1,90 @@
+"""An affine matrix function that is known through a user's products alone."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from conicbundle._kernels.block_operators import CallbackBlockOperator
+from conicbundle._kernels.operators import CallbackOperator
+from conicbundle.arrays import Floats, as_floats
+from conicbundle.bundle.evaluation import OracleError
+from conicbundle.bundle.models.matrix_function import MatrixFunction
+from conicbundle.errors import InputError
+from conicbundle.linalg.svec import smat, svec, svec_layout, svec_length
+from conicbundle.subproblem.rows import Rows
+
+Product = Callable[[Floats, Floats], Any]
+
+
+class MatrixProducts(MatrixFunction):
+    def __init__(self, order: int, size: int, multiply: Product, adjoint: Product) -> None:
+        self.order, self.size, self._multiply, self._adjoint = order, size, multiply, adjoint
+
+    def multiply(self, y: Floats, block: Floats) -> Floats:
+        return _checked(self._multiply(y.copy(), block.copy()), block.shape, "multiply")
+
+    def adjoint(self, left: Floats, right: Floats) -> Floats:
+        return _checked(self._adjoint(left.copy(), right.copy()), (self.size,), "adjoint")
+
+    def operator(self, y: Floats) -> CallbackBlockOperator:
+        return CallbackBlockOperator(self.order, partial(self.multiply, y))
+
+    def rows(self, basis: Floats) -> Rows:
+        return _ProductRows(self, basis)
+
+    def constant(self, basis: Floats) -> Floats:
+        return basis.T @ self.multiply(np.zeros(self.size), basis)
+
+
+class _ProductRows(Rows):
+    def __init__(self, function: MatrixProducts, basis: Floats) -> None:
+        self._function, self._basis = function, basis
+
+    def build_operator(self) -> CallbackOperator:
+        shape = svec_length(self._basis.shape[1]), self._function.size
+        return CallbackOperator(shape, self._apply, self._apply_transposed)
+
+    @property
+    def product_flops(self) -> float:
+        return 1e6 + 10.0 * self._basis.size * float(self._basis.shape[1])
+
+    @cached_property
+    def _constant_image(self) -> Floats:
+        return self._function.multiply(np.zeros(self.variables), self._basis)
+
+    @cached_property
+    def _columns(self) -> Floats:
+        basis, adjoint = self._basis, self._function.adjoint
+        pairs = zip(*svec_layout(basis.shape[1]), strict=True)
+        return np.array(
+            [factor * adjoint(basis[:, [i]], basis[:, [j]]) for i, j, factor in pairs]
+        ).T
+
+    def _apply(self, y: Floats) -> Floats:
+        # Subtracting C loses fewer digits from a long y.
+        stretch = 1e3 * max(1, abs(self._constant_image).max()) / max(abs(y).max(), 1e-150)
+        image = self._function.multiply(stretch * y, self._basis) - self._constant_image
+        projected = self._basis.T @ image
+        vector: Floats = svec(projected + projected.T) / (2 * stretch)
+        return vector
+
+    def _apply_transposed(self, x: Floats) -> Floats:
+        return self._function.adjoint(self._basis @ smat(x, self._basis.shape[1]), self._basis)
+
+    def fill_columns(self, first: int, scale: Floats, out: Floats) -> None:
+        np.multiply(self._columns[first : first + len(out)], scale[:, None], out=out)
+
+    def rotated(self, rotation: Floats) -> Rows:
+        return _ProductRows(self._function, self._basis @ rotation)
+
+
+def _checked(answer: Any, shape: tuple[int, ...], method: str) -> Floats:
+    try:
+        array = as_floats(answer, f"the result of {method}")
+    except InputError as error:
+        raise OracleError(str(error)) from None
+    if array.shape != shape:
+        raise OracleError(f"{method} returned shape {array.shape} instead of {shape}")
+    return array

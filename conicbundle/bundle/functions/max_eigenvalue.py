@@ -1,0 +1,110 @@
+"""The largest eigenvalue of an affine matrix function."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from conicbundle.arrays import Floats, Sparse, as_sparse, as_symmetric
+from conicbundle.bundle.evaluation import Request
+from conicbundle.bundle.functions.coefficients import entries_of, entries_of_all
+from conicbundle.bundle.functions.matrix_free import MatrixProducts
+from conicbundle.bundle.functions.stored_matrices import StoredMatrices
+from conicbundle.bundle.models.matrix_function import MatrixFunction
+from conicbundle.bundle.models.primal_matrix import upper_support
+from conicbundle.bundle.models.spectral import SpectralEvaluation, SpectralModel, SpectralRequest
+from conicbundle.bundle.oracle import StructuredOracle
+from conicbundle.errors import InputError
+from conicbundle.linalg.eigen import largest_eigenpairs
+from conicbundle.threads import blas_threads_for
+
+
+class SpectralOracle(StructuredOracle):
+    """trace · λmax of a matrix function, which is max ⟨C + Σ yᵢAᵢ, X⟩ over X ⪰ 0 of that trace."""
+
+    def __init__(self, function: MatrixFunction, trace: float, support: Sparse | None) -> None:
+        if not 0 < trace < math.inf:
+            raise InputError(f"trace must be a positive number, but is {trace}")
+        if function.order < 1:
+            raise InputError("the matrices must not be empty")
+        self._function, self._trace, self.size = function, float(trace), function.size
+        self._support = None if support is None else upper_support(support, function.order)
+
+    def evaluate(self, y: Floats) -> tuple[float, Floats]:
+        found = self.evaluate_inexactly(np.asarray(y, dtype=np.float64), Request(precision=0))
+        top = self._function.rows(found.vectors[:, :1])
+        return found.value, top.operator.transposed(np.array([self._trace]))
+
+    def evaluate_inexactly(self, y: Floats, request: Request) -> SpectralEvaluation:
+        if not isinstance(request, SpectralRequest):
+            request = self.new_model().request(request, np.random.default_rng(0))
+        with blas_threads_for(self._function.order * request.block**2):
+            found = largest_eigenpairs(
+                self._function.operator(y),
+                request.start,
+                request.block,
+                np.random.default_rng(request.seed),
+                precision=request.precision / self._trace,
+                threshold=request.null_step_value / self._trace,
+                deadline=request.deadline,
+            )
+        value, error = self._trace * found.values[0], self._trace * found.error
+        vectors = self._function.admissible(found.vectors)
+        return SpectralEvaluation(
+            float(value), (), float(error), values=found.values, vectors=vectors
+        )
+
+    def new_model(self) -> SpectralModel:
+        return SpectralModel.empty(self._function, self._trace, self._support)
+
+    def defining_arrays(self) -> list[Any]:
+        return [*self._function.defining_arrays(), self._trace]
+
+
+class MaxEigenvalue(SpectralOracle):
+    """trace · λmax(C + Σ yᵢA[i]), with a spectral model.
+
+    A coefficient is a symmetric matrix, dense or sparse; a vector, for a diagonal; a `LowRank`;
+    or a `BlockDiagonal`. A may also be one sparse matrix whose rows are diagonals. For a trace that
+    is only bounded, wrap the oracle in `Penalty`.
+
+    Its primal data is a `PrimalMatrix`, which is exact on the pattern of the matrix `support`.
+    """
+
+    def __init__(self, C: Any, A: Any, trace: float = 1.0, *, support: Any = None) -> None:
+        constant, (coefficients, size) = entries_of(C, "C"), entries_of_all(A, "A")
+        order = constant.order
+        if coefficients.order != order:
+            raise InputError(f"C has order {order}, but the matrices A have {coefficients.order}")
+        matrix = sp.coo_array((constant.values, (constant.rows, constant.columns)), (order, order))
+        function = StoredMatrices(
+            as_symmetric(matrix, "C", single=getattr(C, "dtype", None) == np.float32),
+            coefficients,
+            size,
+            constant_lifts=(np.ascontiguousarray(constant.lifts), constant.lift_weights),
+        )
+        super().__init__(
+            function, trace, None if support is None else as_sparse(support, "support")
+        )
+
+
+class MatrixFreeMaxEigenvalue(SpectralOracle):
+    """Like `MaxEigenvalue`, for `size` matrices of the given `order` that are not stored.
+
+    A subclass calls this constructor, and writes `multiply` and `adjoint`.
+    """
+
+    def __init__(self, order: int, size: int, trace: float = 1.0, *, support: Any = None) -> None:
+        function = MatrixProducts(order, size, self.multiply, self.adjoint)
+        super().__init__(
+            function, trace, None if support is None else as_sparse(support, "support")
+        )
+
+    def multiply(self, y: Floats, block: Floats) -> Floats:
+        """(C + Σ yᵢAᵢ) @ block, for a block of columns."""
+        raise NotImplementedError(f"{type(self).__name__} has to define multiply(y, block)")
+
+    def adjoint(self, left: Floats, right: Floats) -> Floats:
+        """The vector of all trace(leftᵀ Aᵢ right), for two blocks of equal shape."""
+        raise NotImplementedError(f"{type(self).__name__} has to define adjoint(left, right)")

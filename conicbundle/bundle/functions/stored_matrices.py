@@ -1,0 +1,156 @@
+"""An affine matrix function whose coefficients are sparse plus low rank.
+
+A low-rank vector l counts as one more row of the matrices, and lᵀP as that row of a basis P. So a
+coefficient is sparse in the longer index, and the kernels need to know one form only.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from conicbundle._kernels.block_operators import SparseBlockOperator
+from conicbundle._kernels.spectral_rows import Coefficients, SpectralOperator
+from conicbundle.arrays import Floats, Indices, Sparse, with_narrow_indices
+from conicbundle.bundle.functions.coefficients import Entries
+from conicbundle.bundle.models.matrix_function import MatrixFunction
+from conicbundle.errors import InputError
+from conicbundle.subproblem.rows import Rows
+
+ASYMMETRY = 1e-6  # wide enough for matrices that were computed in single precision
+
+
+class SpectralRows(Rows):
+    def __init__(self, coefficients: Coefficients, basis: Floats, entries: int) -> None:
+        self._coefficients, self._basis, self._entries = coefficients, basis, entries
+        self._kernel = SpectralOperator(coefficients, basis)
+
+    def build_operator(self) -> SpectralOperator:
+        return self._kernel
+
+    @property
+    def product_flops(self) -> float:
+        width = float(self._basis.shape[1])
+        return 2.5 * self._basis.size * width + (200 + 12 * width) * self._entries
+
+    def fill_columns(self, first: int, scale: Floats, out: Floats) -> None:
+        self._kernel.fill_columns(first, scale, out)
+
+    def squared_norms(self, scale: Floats) -> Floats:
+        return self._kernel.squared_norms(scale)
+
+    def rotated(self, rotation: Floats) -> "SpectralRows":
+        return SpectralRows(self._coefficients, self._basis @ rotation, self._entries)
+
+
+class StoredMatrices(MatrixFunction):
+    """C = `matrix` + the low-rank part of `constant`, and the Aᵢ are the `size` of `coefficients`.
+
+    With a unit vector `normal`, the function is restricted to that vector's orthogonal complement.
+    """
+
+    def __init__(
+        self,
+        matrix: Sparse,
+        coefficients: Entries,
+        size: int,
+        *,
+        constant_lifts: tuple[Floats, Floats] | None = None,
+        normal: Floats | None = None,
+    ) -> None:
+        self.order, self.size, self._normal = coefficients.order, size, normal
+        n, a = self.order, coefficients
+        self._matrix = with_narrow_indices(matrix)
+        self._lifts = np.ascontiguousarray(a.lifts)
+        self._constant_lifts = constant_lifts or (np.zeros((n, 0)), np.zeros(0))
+        self._lift_owners, self._lift_weights = a.lift_owners, a.lift_weights
+
+        on_diagonal = a.rows == a.columns
+        self._diagonals = sp.csr_array(
+            (a.values[on_diagonal], (a.rows[on_diagonal], a.owners[on_diagonal])), shape=(n, size)
+        )
+        self._keys, self._on_pattern = _upper_pattern(a, size)
+        length = n + len(a.lift_owners)
+        tails, heads = (part.astype(np.int32) for part in np.divmod(self._keys, length))
+        starts = np.searchsorted(tails, np.arange(length + 1)).astype(np.int32)
+        self._coefficients = Coefficients(starts, tails, heads, self._on_pattern)
+        self._varying = None if on_diagonal.all() else self._off_diagonal_map(tails, heads)
+
+    def _off_diagonal_map(self, tails: Indices, heads: Indices) -> tuple[Sparse, Sparse]:
+        """C on the joint pattern of all matrices, and the map from y to changes of its entries."""
+        n, constant = self.order, self._matrix.tocoo()
+        off = np.flatnonzero(tails != heads)
+        rows = np.concatenate([constant.row, tails[off], heads[off]]).astype(np.int64)
+        columns = np.concatenate([constant.col, heads[off], tails[off]])
+        keys, positions = np.unique(rows * n + columns, return_inverse=True)
+        values = np.bincount(positions[: constant.nnz], constant.data, len(keys)).astype(np.float64)
+        joint = sp.csr_array(
+            (values, keys % n, np.searchsorted(keys, n * np.arange(n + 1))), (n, n)
+        )
+        halves = np.full(2 * len(off), 0.5), (positions[constant.nnz :], np.tile(off, 2))
+        return with_narrow_indices(joint), sp.csr_array(halves, shape=(len(keys), len(tails)))
+
+    def operator(self, y: Floats) -> SparseBlockOperator:
+        matrix, values = self._matrix, self._matrix.data
+        if self._varying is not None:
+            matrix, spread = self._varying
+            values = matrix.data + spread @ (y @ self._on_pattern)
+        lifts, weights = self._constant_lifts
+        right = np.hstack([lifts, self._lifts])
+        left = right * np.concatenate([weights, self._lift_weights * y[self._lift_owners]])
+        sparse_part = matrix.indptr, matrix.indices, values, self._diagonals @ y
+        whole = SparseBlockOperator(*sparse_part, left, right)
+        if self._normal is None:
+            return whole
+        # Project the normal u out on both sides, and give it an eigenvalue below the largest.
+        u, diagonal = self._normal, self._matrix.diagonal() + sparse_part[3]
+        image = (whole @ u[:, None])[:, 0]
+        spread_of_spectrum = np.sqrt((values @ values) / self.order) + np.std(diagonal)
+        level = min(diagonal.mean(), (diagonal.sum() - u @ image) / (self.order - 1))
+        half = image - (u @ image + level - spread_of_spectrum - 1e-3 * abs(level) - 1e-30) / 2 * u
+        left, right = np.column_stack([left, -u, -half]), np.column_stack([right, half, u])
+        return SparseBlockOperator(*sparse_part, left, right)
+
+    def rows(self, basis: Floats) -> SpectralRows:
+        longer = np.vstack([basis, self._lifts.T @ basis]) if self._lifts.size else basis
+        return SpectralRows(self._coefficients, np.ascontiguousarray(longer), len(self._keys))
+
+    def constant(self, basis: Floats) -> Floats:
+        matrix, (lifts, weights) = self._matrix, self._constant_lifts
+        parts = matrix.indptr, matrix.indices, matrix.data, np.zeros(self.order)
+        return basis.T @ (SparseBlockOperator(*parts, lifts * weights, lifts) @ basis)
+
+    def admissible(self, vectors: Floats) -> Floats:
+        u = self._normal
+        return vectors if u is None else vectors - np.outer(u, u @ vectors)
+
+    def gradient_from_entries(self, upper: Sparse, first: int) -> Floats | None:
+        wanted, known = self._on_pattern[first:], upper.tocoo()
+        keys = known.row.astype(np.int64) * (self.order + len(self._lift_owners)) + known.col
+        _, in_pattern, in_known = np.intersect1d(self._keys, keys, True, return_indices=True)
+        values = np.full(len(self._keys), np.nan)
+        values[in_pattern] = known.data[in_known]
+        gradient: Floats = wanted @ values
+        return None if np.isnan(gradient).any() else gradient
+
+    def defining_arrays(self) -> list[Any]:
+        return [self._matrix, *self._constant_lifts, self._keys, self._on_pattern, self._lifts]
+
+
+def _upper_pattern(a: Entries, size: int) -> tuple[Indices, Sparse]:
+    """The sorted keys row · length + column of the upper pattern, and Aᵢ + Aᵢᵀ − Diag(Aᵢ) on it."""
+    length = a.order + len(a.lift_owners)
+    lifted = np.arange(a.order, length, dtype=np.int64)
+    smaller, larger = np.minimum(a.rows, a.columns), np.maximum(a.rows, a.columns)
+    all_keys = np.concatenate([smaller.astype(np.int64) * length + larger, lifted * (length + 1)])
+    keys, positions = np.unique(all_keys, return_inverse=True)
+    where = np.concatenate([a.owners, a.lift_owners]), positions
+    values, shape = np.concatenate([a.values, a.lift_weights]), (size, len(keys))
+    on_pattern = with_narrow_indices(sp.csr_array((values, where), shape=shape))
+    sides = np.concatenate([np.sign(a.rows - a.columns), np.zeros(len(lifted))])
+    if sides.any():
+        skew = abs(sp.csr_array((values * sides, where), shape=shape)).max(axis=1).toarray().ravel()
+        crooked = skew > ASYMMETRY * abs(on_pattern).max(axis=1).toarray().ravel()
+        if crooked.any():
+            raise InputError(f"A[{np.argmax(crooked)}] is not symmetric")
+    return keys, on_pattern

@@ -1,0 +1,175 @@
+"""The polyhedron over which the function is minimised."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from conicbundle.arrays import Floats, Indices, as_matrix, as_vector
+from conicbundle.errors import InputError
+from conicbundle.subproblem.problem import Polyhedron
+from conicbundle.subproblem.rows import stack_matrices
+
+FEASIBILITY = 1e-9
+
+
+class EmptyGroundSetError(InputError):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class GroundSet:
+    """The set as the user gave it. `ends` says where each of their constraints' rows end."""
+
+    given: Polyhedron
+    ends: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, size: int, bounds: Any, constraints: Any) -> "GroundSet":
+        box = Polyhedron(*as_bounds(bounds, size), np.zeros((0, size)), np.zeros(0), np.zeros(0))
+        return cls(box).with_constraints(constraints)
+
+    def with_constraints(self, constraints: Any) -> "GroundSet":
+        if not isinstance(constraints, Sequence):
+            constraints = () if constraints is None else (constraints,)
+        old, ends = self.given, list(self.ends)
+        parts = [(old.matrix, old.row_lower, old.row_upper)]
+        for constraint in constraints:
+            parts.append(_rows_of(constraint, len(old.lower)))
+            ends.append((ends[-1] if ends else 0) + len(parts[-1][1]))
+        matrices, lower, upper = zip(*parts, strict=True)
+        rows = stack_matrices(matrices), np.concatenate(lower), np.concatenate(upper)
+        return GroundSet(Polyhedron(old.lower, old.upper, *rows), tuple(ends))
+
+    def with_bounds(self, lower: Floats, upper: Floats) -> "GroundSet":
+        return replace(self, given=replace(self.given, lower=lower, upper=upper))
+
+    def with_more_variables(self, lower: Floats, upper: Floats) -> "GroundSet":
+        old = self.given
+        zeros = sp.csr_array((len(lower), len(old.row_lower)))
+        matrix = as_matrix(stack_matrices([old.matrix.T, zeros]).T, "A")
+        limits = np.append(old.lower, lower), np.append(old.upper, upper)
+        return replace(self, given=Polyhedron(*limits, matrix, old.row_lower, old.row_upper))
+
+    def with_variables(self, kept: Indices) -> "GroundSet":
+        old = self.given
+        limits = old.lower[kept], old.upper[kept]
+        return replace(
+            self, given=Polyhedron(*limits, old.matrix[:, kept], old.row_lower, old.row_upper)
+        )
+
+    @cached_property
+    def _row_norms(self) -> Floats:
+        norms: Floats = np.sqrt((self.given.matrix**2).sum(axis=1))
+        return norms
+
+    @cached_property
+    def _binding(self) -> Indices:
+        limited = np.isfinite(self.given.row_lower) | np.isfinite(self.given.row_upper)
+        return np.flatnonzero(limited & (self._row_norms > 0))
+
+    @cached_property
+    def polyhedron(self) -> Polyhedron:
+        """The set with rows of length one, and without those that can never bind."""
+        given, rows, norms = self.given, self._binding, self._row_norms[self._binding]
+        if not len(rows):
+            return Polyhedron(
+                given.lower, given.upper, np.zeros((0, len(given.lower))), norms, norms
+            )
+        matrix = sp.diags_array(1 / norms) @ given.matrix[rows]
+        limits = given.row_lower[rows] / norms, given.row_upper[rows] / norms
+        return Polyhedron(given.lower, given.upper, matrix, *limits)
+
+    def row_tolerances(self, y: Floats) -> Floats:
+        tolerances: Floats = FEASIBILITY * (1 + abs(self.polyhedron.matrix) @ abs(y))
+        return tolerances
+
+    def row_multipliers(self, scaled: Floats) -> list[Floats]:
+        """The multipliers of the user's constraints, from those of the polyhedron's rows."""
+        multipliers = np.zeros(len(self._row_norms))
+        multipliers[self._binding] = scaled / self._row_norms[self._binding]
+        return np.split(multipliers, self.ends)[:-1]
+
+    def clipped(self, y: Floats) -> Floats:
+        return np.clip(y, self.given.lower, self.given.upper)
+
+    def nearest(self, y: Floats) -> Floats | None:
+        """A point of the set that is nearest in the 1-norm, or None if the set is empty."""
+        given, zero_rows = self.given, self._row_norms == 0
+        if (
+            _has_no_room(given.lower, given.upper)
+            or _has_no_room(given.row_lower, given.row_upper)
+            or np.any(zero_rows & ((given.row_lower > 0) | (given.row_upper < 0)))
+        ):
+            return None
+        y = self.clipped(y)
+        steps, slack = self.polyhedron.seen_from(y), self.row_tolerances(y)
+        if np.all(steps.row_lower <= slack) and np.all(steps.row_upper >= -slack):
+            return y
+        step = _shortest_step(steps)
+        return None if step is None else self.clipped(y + step)
+
+
+def as_bounds(bounds: Any, size: int) -> tuple[Floats, Floats]:
+    """From None, a `Bounds`, a pair (lower, upper), or a list with a tuple for each variable."""
+    if bounds is None:
+        bounds = None, None
+    elif hasattr(bounds, "lb"):
+        bounds = np.squeeze(bounds.lb), np.squeeze(bounds.ub)
+    elif isinstance(bounds, list) and all(
+        isinstance(pair, tuple) and len(pair) == 2 for pair in bounds
+    ):
+        bounds = [pair[0] for pair in bounds], [pair[1] for pair in bounds]
+    if not hasattr(bounds, "__len__") or len(bounds) != 2:
+        raise InputError("bounds must be a pair (lower, upper) or a scipy.optimize.Bounds")
+    return (
+        _limits(bounds[0], -np.inf, "the lower bound", size),
+        _limits(bounds[1], np.inf, "the upper bound", size),
+    )
+
+
+def _limits(given: Any, missing: float, name: str, size: int) -> Floats:
+    if isinstance(given, list | tuple) or getattr(given, "dtype", None) == np.dtype(object):
+        given = [missing if limit is None else limit for limit in given]
+    return as_vector(missing if given is None else given, name, size, infinite=True)
+
+
+def _rows_of(constraint: Any, size: int) -> tuple[Any, Floats, Floats]:
+    if not all(hasattr(constraint, name) for name in ("A", "lb", "ub")):
+        raise InputError(
+            "constraints must be scipy.optimize.LinearConstraint objects; "
+            "for a convex constraint f(y) ≤ 0, add Penalty(f, adaptive=True) to the objective"
+        )
+    matrix = as_matrix(constraint.A, "a constraint's matrix")
+    count, columns = matrix.shape
+    if columns != size:
+        raise InputError(f"a constraint has {columns} columns for {size} variables")
+    lower = _limits(np.squeeze(constraint.lb), -np.inf, "a constraint's lb", count)
+    return matrix, lower, _limits(np.squeeze(constraint.ub), np.inf, "a constraint's ub", count)
+
+
+def _has_no_room(lower: Floats, upper: Floats) -> bool:
+    return bool(np.any((lower > upper) | (lower == np.inf) | (upper == -np.inf)))
+
+
+def _shortest_step(steps: Polyhedron) -> Floats | None:
+    """A linear program in the step's positive and negative parts; zero lies within the bounds."""
+    from scipy.optimize import linprog
+
+    both = sp.hstack([sp.csr_array(steps.matrix), -sp.csr_array(steps.matrix)], format="csr")
+    limits = np.concatenate([steps.row_upper, -steps.row_lower])
+    finite = np.flatnonzero(np.isfinite(limits))
+    room = np.concatenate([steps.upper, -steps.lower])
+    found = linprog(
+        np.ones(len(room)),
+        sp.vstack([both, -both], format="csr")[finite],
+        limits[finite],
+        bounds=np.column_stack([0 * np.sign(room), room]),
+        options={"primal_feasibility_tolerance": FEASIBILITY},
+    )
+    if found.status not in (0, 2):
+        raise InputError(f"the constraints could not be tested for feasibility: {found.message}")
+    return None if found.status else np.subtract(*np.split(found.x, 2))

@@ -1,0 +1,1 @@
+"""Cutting models, one file each."""

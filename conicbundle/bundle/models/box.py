@@ -1,0 +1,40 @@
+"""The exact model of the support function of a box."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from conicbundle.arrays import Floats
+from conicbundle.bundle.evaluation import Evaluation
+from conicbundle.bundle.models.model import Model, Weights
+from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
+from conicbundle.subproblem.problem import Block
+from conicbundle.subproblem.rows import MatrixRows
+
+
+class BoxModel(Model):
+    """Each coordinate is a convex combination of its two limits, with a trace of its own."""
+
+    def __init__(self, lower: Floats, upper: Floats) -> None:
+        self._limits = sp.vstack([sp.diags_array(lower), sp.diags_array(upper)], format="csr")
+
+    @property
+    def traces(self) -> Floats:
+        return np.ones(self._limits.shape[1])
+
+    def blocks(self, centre: Floats) -> list[Block]:
+        cone, groups = NonnegativeCone(2 * len(centre)), np.tile(np.arange(len(centre)), 2)
+        return [Block(cone, MatrixRows(self._limits), self._limits @ centre, groups)]
+
+    def updated(
+        self, point: Floats, evaluation: Evaluation, weights: Weights | None, *, descent: bool
+    ) -> "BoxModel":
+        return self
+
+    def newest_minorant(self, u: Floats) -> float:
+        """An exact model misleads no step, so it answers with the function itself."""
+        return float(np.maximum(*np.split(self._limits @ u, 2)).sum())
+
+    def primal(self, weights: Weights) -> Any:
+        return weights.final[0] @ self._limits

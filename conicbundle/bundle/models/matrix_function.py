@@ -1,0 +1,35 @@
+"""What the spectral model asks of an affine matrix function y ↦ C + Σ yᵢAᵢ."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from conicbundle._kernels.block_operators import BlockOperator
+from conicbundle.arrays import Floats, Sparse
+from conicbundle.subproblem.rows import Rows
+
+
+class MatrixFunction(ABC):
+    order: int
+    size: int
+
+    @abstractmethod
+    def operator(self, y: Floats) -> BlockOperator: ...
+
+    @abstractmethod
+    def rows(self, basis: Floats) -> Rows:
+        """y ↦ svec(Pᵀ(Σ yᵢAᵢ)P) for the basis P."""
+
+    @abstractmethod
+    def constant(self, basis: Floats) -> Floats:
+        """PᵀCP"""
+
+    def admissible(self, vectors: Floats) -> Floats:
+        """Their projection on the subspace over which the largest eigenvalue is taken."""
+        return vectors
+
+    def gradient_from_entries(self, upper: Sparse, first: int) -> Floats | None:
+        """⟨Aᵢ, X⟩ for i from `first` on, if the given entries of X's upper triangle suffice."""
+        return None
+
+    def defining_arrays(self) -> list[Any]:
+        return [self.order, self.size]

@@ -1,0 +1,70 @@
+"""What the bundle method asks of a cutting model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from conicbundle.arrays import Floats, Indices
+from conicbundle.bundle.evaluation import Evaluation, Request
+from conicbundle.subproblem.problem import Block
+
+
+class Weights(NamedTuple):
+    """A model's part of x, one array a block, at the last two interior point iterates.
+
+    Both have the model's own traces, and `shrinkage` is the ratio of their values of μ.
+    """
+
+    final: Sequence[Floats]
+    earlier: Sequence[Floats]
+    shrinkage: float
+
+
+class Model(ABC):
+    """A minorant of one oracle, in that oracle's own variables: max ⟨c + Bu, x⟩ over Tx = traces.
+
+    A model never changes; each step makes a new one. So an interrupted step leaves nothing broken.
+    """
+
+    @property
+    def traces(self) -> Floats:
+        return np.ones(1)
+
+    @abstractmethod
+    def blocks(self, centre: Floats) -> list[Block]:
+        """The cones and their rows, with the constants as seen from the centre."""
+
+    @abstractmethod
+    def updated(
+        self, point: Floats, evaluation: Evaluation, weights: Weights | None, *, descent: bool
+    ) -> "Model":
+        """A model that holds the evaluation, and the aggregate that the weights define, if any."""
+
+    @abstractmethod
+    def primal(self, weights: Weights) -> Any:
+        """The primal data of the aggregate."""
+
+    @abstractmethod
+    def newest_minorant(self, u: Floats) -> float:
+        """The value at u of the best minorant of the last evaluation."""
+
+    def request(self, request: Request, rng: np.random.Generator) -> Request:
+        """The request, with whatever else helps this model's oracle."""
+        return request
+
+    def extended(self, oracle: Any, size: int) -> "Model | None":
+        """The model for an oracle with appended variables, or None if it has to start again."""
+        return None
+
+    def restricted(self, oracle: Any, kept: Indices) -> "Model | None":
+        """The model for an oracle whose other variables are zero and gone, or None."""
+        return None
+
+    def state(self) -> dict[str, Any]:
+        """The arrays from which `restored` makes this model again; none if it needs none."""
+        return {}
+
+    def restored(self, state: Mapping[str, Any]) -> "Model":
+        return self

@@ -1,0 +1,55 @@
+"""How many directions the spectral model keeps and adds.
+
+A subproblem costs the fourth to sixth power of their number, and far from the optimum its solution
+has a much higher rank than the final one. So the rank that the model allows for rises only slowly.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from conicbundle.arrays import Floats
+
+FIRST_RANK = 6
+MOST_RESERVE = 8
+# Eigenvalues below this share of the largest do not count towards the rank.
+NEGLIGIBLE = 0.01
+
+
+class Sizes(NamedTuple):
+    rank: int = FIRST_RANK
+    allowance: float = 10.0
+    steps: int = 0
+
+    @classmethod
+    def for_rank(cls, rank: int) -> "Sizes":
+        return cls(rank, max(rank, cls().allowance))
+
+    @property
+    def _reserve(self) -> float:
+        """A run that takes many steps has eigenvalues close below the largest, which must stay."""
+        return min(MOST_RESERVE, self.steps / 5)
+
+    @property
+    def keep(self) -> int:
+        return int(self.rank + 4 + self._reserve)
+
+    @property
+    def add(self) -> int:
+        return int(0.7 * self.rank + 3 + self._reserve / 2)
+
+    @property
+    def block(self) -> int:
+        """The Ritz vectors to compute, among which the added directions are chosen."""
+        return int(self.rank + 4 + self._reserve / 2)
+
+    def updated(self, values: Floats, earlier: Floats, shrinkage: float) -> "Sizes":
+        """From the falling eigenvalues of the last two interior point iterates.
+
+        Those that belong to the solution stay, and the others shrink like μ (Tapia's indicator).
+        """
+        lasting = (values > np.sqrt(shrinkage) * earlier) & (values > NEGLIGIBLE * values[0])
+        seen = int(lasting.sum())
+        allowance = self.allowance + max(0.25, self.allowance / 50) * (seen > self.allowance)
+        rank = max(1, self.rank - 1, min(seen, int(allowance), self.rank + 2))
+        return Sizes(rank, allowance, self.steps + 1)

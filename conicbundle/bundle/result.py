@@ -1,0 +1,109 @@
+"""What `minimize` returns."""
+
+import math
+import weakref
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from conicbundle.arrays import Floats
+from conicbundle.bundle.engine import Engine
+from conicbundle.bundle.evaluation import Minorant
+from conicbundle.bundle.oracle import FunctionOracle, Oracle
+from conicbundle.bundle.snapshot import engine_state
+from conicbundle.plotting import convergence_figure, save_figure
+from conicbundle.progress import History
+from conicbundle.status import Status
+
+MESSAGES = {
+    Status.OPTIMAL: "the model promises less than the tolerance, even for much longer steps",
+    Status.ITERATION_LIMIT: "the iteration limit was reached",
+    Status.TIME_LIMIT: "the time limit was reached",
+    Status.INTERRUPTED: "the run was interrupted",
+    Status.STALLED: "no more progress: the oracle or the arithmetic is not accurate enough",
+    Status.INFEASIBLE: "no point satisfies the constraints",
+    Status.UNBOUNDED: "the function seems unbounded: it still falls 1e14 away from the start",
+}
+AGGREGATE_FIELDS = (
+    "primal",
+    "oracle_multipliers",
+    "bound_multipliers",
+    "constraint_multipliers",
+    "aggregate",
+)
+
+
+class BundleResult(OptimizeResult):  # type: ignore[misc]
+    """An `OptimizeResult`; docs/minimize.md lists its fields."""
+
+    @classmethod
+    def without_steps(cls, status: Status, x: Floats) -> "BundleResult":
+        result = cls(x=x, fun=math.inf, nit=0, nfev=0, descent_steps=0, history=[])
+        result.update(success=status == Status.OPTIMAL, status=status, message=MESSAGES[status])
+        result.update(dict.fromkeys(AGGREGATE_FIELDS))
+        return result
+
+    @classmethod
+    def of(cls, engine: Engine, status: Status, history: History) -> "BundleResult":
+        best, objective = engine.function.best, engine.function.objective
+        result = cls.without_steps(status, best.y.copy())
+        result.update(fun=objective.value(best), history=list(history), **_aggregate_fields(engine))
+        result.update(nit=engine.steps, nfev=engine.calls, descent_steps=engine.descents)
+        result.__dict__["_state"] = engine_state(engine)
+        result.__dict__["_oracles"] = [_reference(term.oracle) for term in objective.terms]
+        return result
+
+    def plot(self, path: str | PathLike[str] | None = None) -> Any:
+        """A Matplotlib figure of the convergence, which is also saved if a path is given."""
+        figure = convergence_figure(self.history, ["value"], ["decrease"])
+        if path is not None:
+            save_figure(figure, path)
+        return figure
+
+    def __repr__(self) -> str:
+        shown = ("message", "success", "status", "fun", "x", "nit", "nfev")
+        return repr(OptimizeResult({name: self[name] for name in shown}))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_oracles"}
+
+
+def saved_state(result: Any) -> Mapping[str, Any] | None:
+    state: Mapping[str, Any] | None = getattr(result, "__dict__", {}).get("_state")
+    return state
+
+
+def has_oracles(result: Any, oracles: Sequence[Oracle]) -> bool:
+    """Whether the result came from these very objects."""
+    references = result.__dict__.get("_oracles", [])
+    pairs = zip(references, oracles, strict=False)
+    return len(references) == len(oracles) and all(old() is _identity(new) for old, new in pairs)
+
+
+def _identity(oracle: Oracle) -> Any:
+    return oracle.function if isinstance(oracle, FunctionOracle) else oracle
+
+
+def _reference(oracle: Oracle) -> Any:
+    try:
+        return weakref.ref(_identity(oracle))
+    except TypeError:
+        return lambda: None
+
+
+def _aggregate_fields(engine: Engine) -> dict[str, Any]:
+    proposal = engine.proposal
+    if not proposal:
+        return {}
+    y, assembly = engine.function.best.y, proposal.assembly
+    height = assembly.centre_value - proposal.error + proposal.gradient @ (y - assembly.centre.y)
+    values = (
+        proposal.primals(),
+        proposal.term_multipliers(),
+        proposal.bound_multipliers(),
+        engine.ground_set.row_multipliers(proposal.solution.point.at.s),
+        Minorant(float(height), proposal.gradient),
+    )
+    return dict(zip(AGGREGATE_FIELDS, values, strict=True))

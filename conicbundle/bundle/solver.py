@@ -1,0 +1,266 @@
+"""The bundle method step by step, for problems that change on the way."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from conicbundle.arrays import Floats, as_vector
+from conicbundle.bundle.compose import indices_in, terms_of
+from conicbundle.bundle.engine import Engine, Problem, Settings
+from conicbundle.bundle.evaluation import Request
+from conicbundle.bundle.ground_set import EmptyGroundSetError, GroundSet, as_bounds
+from conicbundle.bundle.modification import with_appended_variables, with_kept_variables
+from conicbundle.bundle.objective import Objective, Point
+from conicbundle.bundle.proximal import ProximalTerm
+from conicbundle.bundle.result import BundleResult, has_oracles, saved_state
+from conicbundle.bundle.snapshot import (
+    engine_state,
+    problem_fingerprint,
+    restore_counts,
+    restored_problem,
+    restored_proximal,
+)
+from conicbundle.checkpoint import Checkpoint, FilePath
+from conicbundle.errors import InputError
+from conicbundle.limits import Limits, check_tolerance
+from conicbundle.progress import Progress
+from conicbundle.status import Status
+from conicbundle.subproblem.kkt.by_name import as_kkt_solver
+
+# An inexact value is made sure of before it is reported, even past the time limit.
+GRACE_SECONDS = 1.0
+COLUMNS = {
+    "step": "6d",
+    "kind": ">7s",
+    "value": "17.9e",
+    "decrease": "9.2e",
+    "weight": "9.2e",
+    "bundle_size": "d",
+    "seconds": "8.2f",
+}
+
+
+class BundleSolver:
+    """Takes the arguments of `minimize` that define the problem and the method, and evaluates y0.
+
+    Between calls of `step` or `solve`, the problem may be changed without losing the model.
+    """
+
+    def __init__(
+        self,
+        f: Any,
+        y0: Any,
+        *,
+        linear: Any = None,
+        bounds: Any = None,
+        constraints: Any = None,
+        tol: float = 1e-6,
+        kkt: Any = "auto",
+        metric: Any = "identity",
+        weight: float | None = None,
+        individual: int | None = None,
+        seed: Any = 0,
+        verbose: bool = False,
+        executor: Any = None,
+        checkpoint: FilePath | None = None,
+        checkpoint_interval: float = 60.0,
+        resume: FilePath | bool = False,
+    ) -> None:
+        check_tolerance(tol)
+        if individual is not None and individual < 0:
+            raise InputError(f"individual must not be negative, but is {individual}")
+        earlier = y0 if isinstance(y0, OptimizeResult) else None
+        y = as_vector(y0 if earlier is None else earlier.x, "y0")
+        if not len(y):
+            raise InputError("y0 must have at least one entry")
+        problem = Problem(
+            Objective(
+                terms_of(f, len(y)), as_vector(0 if linear is None else linear, "linear", len(y))
+            ),
+            GroundSet.of(len(y), bounds, constraints),
+            y,
+            ProximalTerm.of(len(y), metric, weight),
+        )
+        rng = np.random.default_rng(seed)
+        self._engine = Engine(
+            Settings(
+                lambda value, unit: tol * (unit + abs(value)),
+                as_kkt_solver(kkt, rng),
+                rng,
+                executor,
+                individual,
+            )
+        )
+        self._progress, self._clock = Progress(COLUMNS, verbose), Limits()
+        self._checkpoint = Checkpoint(checkpoint, checkpoint_interval, resume)
+        self._status: Status | None = None
+        if state := self._checkpoint.load(lambda: problem_fingerprint(problem)):
+            self._resume(problem, state)
+        elif state := saved_state(earlier):
+            self._start_warm(problem, earlier, state)
+        else:
+            self._take_up(problem)
+
+    @property
+    def x(self) -> Floats:
+        """The centre of stability."""
+        return self._engine.function.centre.y.copy()
+
+    @property
+    def fun(self) -> float:
+        """The value at the centre."""
+        return self._engine.value
+
+    def step(self) -> Status | None:
+        """Take one descent step or null step. Returns None, or the status if the run has ended."""
+        return self._step(Limits())
+
+    def solve(
+        self,
+        *,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        callback: Callable[[OptimizeResult], Any] | None = None,
+    ) -> BundleResult:
+        """Step until the run ends, or until a limit, counted from this call, is reached."""
+        limits, engine, first = Limits(max_iter, time_limit), self._engine, self._engine.steps
+        try:
+            while not (status := limits.reached(engine.steps - first) or self._step(limits)):
+                if callback is not None and self._wants_to_stop(callback):
+                    status = Status.INTERRUPTED
+                    break
+            if status != Status.INTERRUPTED and engine.function.can_be_sharpened_to(
+                engine.tolerance
+            ):
+                grace = Limits(time_limit=max(limits.remaining, GRACE_SECONDS))
+                engine.function.sharpen(Request(engine.tolerance, deadline=grace.deadline))
+        except KeyboardInterrupt:
+            status = Status.INTERRUPTED
+        except Exception as error:
+            self._attach_progress(error)
+            raise
+        self._save(now=True)
+        return BundleResult.of(engine, status, self._progress.history)
+
+    def result(self) -> BundleResult:
+        """The result so far, whose status is `interrupted` while the run has not ended."""
+        status = self._status or Status.INTERRUPTED
+        return BundleResult.of(self._engine, status, self._progress.history)
+
+    def append_variables(
+        self, values: Any, f: Any = None, *, linear: Any = 0.0, bounds: Any = None
+    ) -> None:
+        """Append variables with these starting values, linear costs and bounds.
+
+        `f` is the function of all variables, and equals the old one where the new ones are zero.
+        Its oracles extend the old minorants. Without `f`, the oracles ignore the new variables.
+        """
+        values, old = as_vector(values, "values"), self._engine.problem
+        typical = np.exp(np.log(old.proximal.shape.diagonal).mean())
+        problem = with_appended_variables(
+            old,
+            None if f is None else terms_of(f, len(old.y) + len(values)),
+            values=values,
+            linear=as_vector(linear, "linear", len(values)),
+            bounds=as_bounds(bounds, len(values)),
+            metric=np.full(len(values), typical),
+        )
+        self._take_up(problem)
+
+    def delete_variables(self, variables: Any, f: Any = None) -> None:
+        """Fix these variables at zero and remove them; the others keep their order.
+
+        `f` is the function of the remaining variables. Without it, the oracles see zeros.
+        """
+        old = self._engine.problem
+        kept = np.setdiff1d(np.arange(len(old.y)), indices_in(variables, len(old.y)))
+        if not len(kept):
+            raise InputError("at least one variable must remain")
+        self._take_up(with_kept_variables(old, None if f is None else terms_of(f, len(kept)), kept))
+
+    def set_bounds(self, bounds: Any) -> None:
+        old = self._engine.problem
+        self._take_up(
+            old._replace(ground_set=old.ground_set.with_bounds(*as_bounds(bounds, len(old.y))))
+        )
+
+    def add_constraints(self, constraints: Any) -> None:
+        old = self._engine.problem
+        self._take_up(old._replace(ground_set=old.ground_set.with_constraints(constraints)))
+
+    def _take_up(self, problem: Problem) -> None:
+        y = problem.ground_set.nearest(problem.y)
+        if y is None:
+            raise EmptyGroundSetError("no point satisfies the bounds and constraints")
+        self._engine.start(problem._replace(y=y), Limits())
+        self._status = None
+
+    def _resume(self, problem: Problem, state: Mapping[str, Any]) -> None:
+        if not self._start_if_unchanged(problem, state):
+            raise self._checkpoint.foreign()
+        restore_counts(self._engine, state)
+
+    def _start_warm(self, problem: Problem, earlier: Any, state: Mapping[str, Any]) -> None:
+        """Take the earlier weight, and the models too if the oracles are the same."""
+        same = has_oracles(earlier, [term.oracle for term in problem.objective.terms])
+        if not (same and not state["shared"].size and self._start_if_unchanged(problem, state)):
+            self._take_up(problem._replace(proximal=restored_proximal(problem.proximal, state)))
+
+    def _start_if_unchanged(self, problem: Problem, state: Mapping[str, Any]) -> bool:
+        """Start from the state, unless the oracles' values at its centre have changed."""
+        centre = state["centre"]
+        if centre["y"].shape != problem.y.shape:
+            return False
+        restored = restored_problem(problem, state)
+        self._take_up(restored._replace(parts=None))
+        if not self._engine.function.centre.agrees_with(Point(**centre)):
+            return False
+        self._take_up(restored)
+        return True
+
+    def _step(self, limits: Limits) -> Status | None:
+        engine, steps = self._engine, self._engine.steps
+        self._status = engine.step(limits)
+        if (proposal := engine.proposal) is not None and engine.steps > steps:
+            self._progress.record(
+                step=engine.steps,
+                kind="descent" if engine.descended else "null",
+                value=engine.value,
+                decrease=proposal.decrease,
+                weight=proposal.weight,
+                bundle_size=proposal.solution.point.problem.cone.size,
+                seconds=self._clock.elapsed,
+                calls=engine.calls,
+            )
+        self._save()
+        return self._status
+
+    def _wants_to_stop(self, callback: Callable[[OptimizeResult], Any]) -> bool:
+        engine = self._engine
+        try:
+            answer = callback(
+                OptimizeResult(x=self.x, fun=self.fun, nit=engine.steps, nfev=engine.calls)
+            )
+        except StopIteration:
+            return True
+        return answer is True or answer is np.True_
+
+    def _attach_progress(self, error: Any) -> None:
+        error.add_note(
+            f"conicbundle had reached the value {self.fun:.9g} in {self._engine.steps} steps; "
+            "this exception's attribute `result` holds that progress"
+        )
+        # The error at hand matters more than one in reporting the progress.
+        with suppress(Exception):
+            self._save(now=True)
+        with suppress(Exception):
+            error.result = self.result()
+
+    def _save(self, *, now: bool = False) -> None:
+        engine = self._engine
+        self._checkpoint.save(
+            lambda: problem_fingerprint(engine.problem), lambda: engine_state(engine), now=now
+        )

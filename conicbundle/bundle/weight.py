@@ -1,0 +1,43 @@
+"""The weight of the proximal term, by the rule of Kiwiel as Helmberg and Kiwiel use it."""
+
+import math
+from typing import NamedTuple
+
+# A step that achieves this share of the prediction could have been longer.
+GOOD = 0.5
+# After so many descent steps in a row, longer ones are tried anyway.
+PATIENCE = 3
+LARGEST_CHANGE = 10.0
+
+
+class Weight(NamedTuple):
+    value: float
+    streak: int = 0
+    """Descent steps (positive) or null steps (negative) in a row since the value last changed."""
+    variation: float = math.inf
+    """An estimate of how much the function varies near the centre."""
+
+    def after_descent(self, predicted: float, achieved: float) -> "Weight":
+        value = self.value
+        if achieved >= GOOD * predicted and self.streak > 0:
+            value = max(self._interpolated(predicted, achieved), self.value / LARGEST_CHANGE)
+        elif self.streak > PATIENCE:
+            value = self.value / 2
+        streak = max(self.streak + 1, 1) if value == self.value else 1
+        return Weight(value, streak, max(self.variation, 2 * predicted))
+
+    def after_null_step(
+        self, predicted: float, achieved: float, potential: float, cut_error: float
+    ) -> "Weight":
+        """`cut_error` is how far the new minorant lies below the function at the centre."""
+        value, variation = self.value, min(self.variation, potential)
+        if cut_error > max(variation, predicted) and self.streak < 0:
+            value = min(self._interpolated(predicted, achieved), LARGEST_CHANGE * self.value)
+        return Weight(value, min(self.streak - 1, -1) if value == self.value else -1, variation)
+
+    def scaled(self, factor: float) -> "Weight":
+        return Weight(factor * self.value, 0, self.variation)
+
+    def _interpolated(self, predicted: float, achieved: float) -> float:
+        """The weight whose step ends at the minimum of the parabola through what was seen."""
+        return 2 * self.value * (1 - achieved / predicted)

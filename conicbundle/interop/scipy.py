@@ -1,0 +1,91 @@
+"""The bundle method as a `method` of `scipy.optimize.minimize`."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
+
+from conicbundle.arrays import Floats, to_dense
+from conicbundle.bundle.minimize import minimize
+from conicbundle.errors import InputError
+
+SCIPY_NAMES = {"maxiter": "max_iter", "disp": "verbose"}
+
+
+def scipy_method(
+    fun: Callable[..., Any],
+    x0: Floats,
+    args: tuple[Any, ...] = (),
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    """For `scipy.optimize.minimize(fun, x0, jac=True, method=scipy_method)`.
+
+    `options` are those of `conicbundle.minimize`, and SciPy's `maxiter` and `disp`. Constraints may
+    have any of SciPy's forms, but must be linear.
+    """
+    if not callable(jac):
+        raise InputError("the bundle method needs subgradients: pass jac=True or a function")
+    if hess is not None or hessp is not None:
+        warnings.warn("the bundle method does not use a Hessian", RuntimeWarning, stacklevel=3)
+    if bounds is not None and not isinstance(bounds, Bounds):
+        bounds = [tuple(pair) for pair in bounds]
+        bounds = bounds * len(x0) if len(bounds) == 1 else bounds
+    if not isinstance(constraints, list | tuple):
+        constraints = [] if constraints is None else [constraints]
+    result = minimize(
+        lambda x: (fun(x, *args), jac(x, *args)),
+        x0,
+        bounds=bounds,
+        constraints=[_as_linear(constraint, x0) for constraint in constraints],
+        callback=callback and _in_scipys_style(callback),
+        **{SCIPY_NAMES.get(name, name): value for name, value in options.items()},
+    )
+    for constraint in constraints:
+        # The function might be linear near the start only.
+        _as_linear(constraint, x0, also_at=result.x)
+    return result
+
+
+def _in_scipys_style(callback: Callable[..., Any]) -> Callable[[OptimizeResult], Any]:
+    if set(inspect.signature(callback).parameters) == {"intermediate_result"}:
+        return lambda result: callback(intermediate_result=result)
+    return lambda result: callback(result.x)
+
+
+def _as_linear(constraint: Any, x0: Floats, also_at: Floats | None = None) -> LinearConstraint:
+    if isinstance(constraint, LinearConstraint):
+        return constraint
+    if isinstance(constraint, NonlinearConstraint):
+        fun, jac, args, limits = constraint.fun, constraint.jac, (), (constraint.lb, constraint.ub)
+    elif isinstance(constraint, Mapping) and constraint.get("type") in ("eq", "ineq"):
+        fun, jac, args = constraint["fun"], constraint.get("jac"), constraint.get("args", ())
+        limits = 0, 0 if constraint["type"] == "eq" else np.inf
+    else:
+        raise InputError(f"not a constraint in one of SciPy's forms: {constraint!r}")
+
+    def values(x: Floats) -> Floats:
+        return np.atleast_1d(np.asarray(fun(x.copy(), *args), dtype=np.float64))
+
+    level, lengths = values(x0), 1 + abs(x0)
+    if callable(jac):
+        matrix = np.reshape(to_dense(jac(x0, *args)), (len(level), len(x0)))
+    else:
+        matrix = np.array([values(x0 + step) - level for step in np.diag(lengths)]).T / lengths
+    probes = x0 + 3 * lengths * np.random.default_rng(0).standard_normal((4, len(x0)))
+    for x in probes if also_at is None else [also_at]:
+        size = abs(level) + abs(matrix) @ (abs(x) + abs(x0))
+        if not np.all(abs(values(x) - level - matrix @ (x - x0)) <= 1e-9 * size):
+            raise InputError(
+                "a constraint is not linear; for a convex one, use `minimize` with a Penalty"
+            )
+    offset = level - matrix @ x0
+    return LinearConstraint(matrix, limits[0] - offset, limits[1] - offset)
