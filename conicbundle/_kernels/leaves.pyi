@@ -1,0 +1,6 @@
+from conicbundle.arrays import Floats, Indices
+
+def peel_leaves(starts: Indices, indices: Indices) -> tuple[Indices, Indices]: ...
+def follow_stems(
+    leaves: Indices, parents: Indices, weights: Floats, n: int
+) -> tuple[Indices, Floats]: ...

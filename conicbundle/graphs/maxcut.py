@@ -1,0 +1,36 @@
+"""The maximum cut of a graph."""
+
+from typing import Any, Unpack
+
+from conicbundle.graphs.graph import as_graph
+from conicbundle.graphs.options import GraphOptions, Options
+from conicbundle.graphs.partition import solve_partitioning
+from conicbundle.graphs.result import GraphResult
+
+
+def maxcut(graph: Any, **options: Unpack[GraphOptions]) -> GraphResult:
+    """Solve the semidefinite relaxation of Max-Cut, and round it to a cut.
+
+    Parameters
+    ----------
+    graph
+        From `read_graph`, or an adjacency matrix, or a NetworkX graph.
+    method
+        "auto" is a low-rank start that the bundle method finishes where needed. "bundle" is the
+        bundle method from a cold start, and "barrier" the dual barrier method.
+    kkt
+        The bundle method's back end: a name or a `KKTSolver`. It implies `method="bundle"`.
+    cuts
+        "odd-cycle" tightens the relaxation by cutting planes.
+    tol
+        The relative gap between the two bounds at which the run is `optimal`; 1e-6 by default.
+    certify
+        "auto" proves the bound by a factorisation unless that is too large; "always"; "never".
+    max_iter, time_limit
+        Limits at which the run ends with the valid bounds that it has.
+    seed, threads, verbose
+        The seed of all random choices, the most threads, and whether to print the progress.
+    checkpoint, checkpoint_interval, resume
+        As for `minimize`.
+    """
+    return solve_partitioning(as_graph(graph), None, Options(**options))

@@ -1,0 +1,58 @@
+"""The options that `maxcut` and `bisection` share."""
+
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+from conicbundle.checkpoint import FilePath
+from conicbundle.choices import CERTIFY_MODES, CUT_FAMILIES, GRAPH_METHODS, check_choice
+from conicbundle.errors import InputError
+from conicbundle.limits import check_tolerance
+
+
+class GraphOptions(TypedDict, total=False):
+    method: str | None
+    kkt: Any
+    cuts: str | None
+    tol: float
+    certify: str
+    max_iter: int | None
+    time_limit: float | None
+    seed: Any
+    threads: int | None
+    verbose: bool
+    checkpoint: FilePath | None
+    checkpoint_interval: float
+    resume: FilePath | bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    method: str | None = None
+    kkt: Any = None
+    cuts: str | None = None
+    tol: float = 1e-6
+    certify: str = "auto"
+    max_iter: int | None = None
+    time_limit: float | None = None
+    seed: Any = 0
+    threads: int | None = None
+    verbose: bool = False
+    checkpoint: FilePath | None = None
+    checkpoint_interval: float = 60.0
+    resume: FilePath | bool = False
+
+    def __post_init__(self) -> None:
+        check_tolerance(self.tol)
+        check_choice("method", self.chosen_method, GRAPH_METHODS)
+        check_choice("certify", self.certify, CERTIFY_MODES)
+        if self.cuts is not None:
+            check_choice("cuts", self.cuts, CUT_FAMILIES)
+        if self.method == "barrier" and (self.checkpoint or self.resume):
+            raise InputError("the barrier method writes and reads no checkpoints")
+
+    @property
+    def chosen_method(self) -> str:
+        """To name a back end is to ask for the bundle method, unless a method is named too."""
+        if self.method is not None:
+            return self.method
+        return "auto" if self.kkt is None else "bundle"

@@ -1,0 +1,122 @@
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from conicbundle.cli.main import COMMANDS, main
+
+INSTANCES = Path(__file__).parents[2] / "instances"
+GRAPH = str(INSTANCES / "random-200.txt")
+FIELDS = """status upper_bound lower_bound gap certified cut vertices edges method kkt iterations
+oracle_calls seconds"""
+
+
+@pytest.mark.parametrize(("command", "arrays"), [("maxcut", "y V side"), ("bisect", "y t V side")])
+def test_json_and_saved_solution(command, arrays, capsys, tmp_path):
+    saved, plot = tmp_path / "solution.npz", tmp_path / "plot.png"
+    assert main([command, GRAPH, "--json", "--save", str(saved), "--plot", str(plot)]) == 0
+    out, err = capsys.readouterr()
+    result = json.loads(out)
+    assert set(FIELDS.split()) <= set(result)
+    assert set(result["seconds"]) == {"read", "solve", "round"}
+    assert (result["status"], result["certified"], result["vertices"]) == ("optimal", True, 200)
+    assert "low-rank" in err
+    assert {*arrays.split(), "format_version"} <= set(np.load(saved))
+    assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_limit_ends_with_status_1_and_still_prints_the_result(capsys):
+    assert main(["maxcut", GRAPH, "--kkt", "minres", "--max-iter", "2", "--quiet"]) == 1
+    out, err = capsys.readouterr()
+    assert not err
+    assert "iteration_limit" in out
+    assert "bundle: 2 steps" in out
+    assert "proved by factorisation" in out
+
+
+def test_the_summary_says_when_a_bound_is_not_proved(capsys):
+    assert main(["bisect", GRAPH, "--certify", "never", "--difference", "10", "--quiet"]) == 0
+    assert "NOT proved" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["maxcut", "missing.txt"],
+        ["maxcut", str(INSTANCES)],
+        ["maxcut", GRAPH, "--tol", "nan"],
+        ["maxcut", GRAPH, "--time-limit", "-1"],
+        ["maxcut", GRAPH, "--save", "no/such/folder/x.npz"],
+        ["maxcut", GRAPH, "--plot", "plot.doc"],
+        ["maxcut", GRAPH, "--resume", GRAPH],
+        ["maxcut", GRAPH, "--resume"],
+        ["compare", "minmax-bisect", GRAPH],
+        ["compare", "maxcut", "--csv", str(INSTANCES)],
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(arguments, capsys):
+    assert main(arguments) == 2
+    out, err = capsys.readouterr()
+    assert not out
+    assert err.startswith("conicbundle: error: ")
+    assert err.count("\n") == 1
+
+
+@pytest.mark.parametrize("problem", ["maxcut", "bisect", "minmax-bisect"])
+def test_compare(problem, capsys, tmp_path):
+    arguments = [
+        "compare",
+        problem,
+        "--vertices",
+        "150",
+        "--subproblems",
+        "4",
+        "--csv",
+        str(tmp_path / "c.csv"),
+    ]
+    assert main(arguments) == 0
+    assert "condition number estimate" in capsys.readouterr().out
+    assert (tmp_path / "c.csv").read_text().splitlines()[-1].startswith("4,")
+
+
+def test_ctrl_c_gives_a_valid_result_and_a_checkpoint(tmp_path, capsys):
+    arguments = [
+        "maxcut",
+        str(INSTANCES / "torus-400.txt"),
+        "--json",
+        "--method",
+        "bundle",
+        "--checkpoint",
+        str(tmp_path / "c"),
+    ]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-m", "conicbundle", *arguments, "--tol", "1e-13"]
+    with subprocess.Popen(
+        command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **pipes
+    ) as run:
+        for _ in range(6):
+            run.stderr.readline()
+        run.send_signal(signal.SIGINT)
+        out, err = run.communicate()
+    stopped = json.loads(out)
+    assert (run.returncode, stopped["status"], stopped["certified"]) == (1, "interrupted", True)
+    assert "Traceback" not in err
+    assert main([*arguments, "--resume"]) == 0
+    resumed = json.loads(capsys.readouterr().out)
+    assert (
+        stopped["lower_bound"]
+        <= resumed["lower_bound"]
+        <= resumed["upper_bound"]
+        <= stopped["upper_bound"]
+    )
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_help_has_an_example(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    assert f"example:\n  conicbundle {command}" in capsys.readouterr().out
