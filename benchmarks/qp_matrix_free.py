@@ -11,8 +11,8 @@ from conicbundle.qp.generators import portfolio, random_samples, support_vector_
 
 # How to make each problem, and the rank of both preconditioners.
 PROBLEMS = {
-    "svm": (lambda: support_vector_machine(*random_samples(10_000, 300)), 100),
-    "portfolio": (partial(portfolio, 10_000, 2000, 100), 20),
+    "svm": (lambda: support_vector_machine(*random_samples(10_000, 150)), 50),
+    "portfolio": (partial(portfolio, 10_000, 400, 30), 50),
 }
 
 
