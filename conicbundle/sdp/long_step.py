@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Iterator
 import numpy as np
 
 from conicbundle.arrays import Floats
-from conicbundle.sdp.newton import BreakdownError
+from conicbundle.sdp.newton import MAX_CG_STEPS, BreakdownError
 from conicbundle.sdp.path import Estimate, Iterate, Path, centrality, natural_mu
 from conicbundle.sdp.program import Point
 
@@ -15,6 +15,7 @@ FORCING = 1e-3
 """η, the relative residual at which CG stops."""
 _SUFFICIENT_DECREASE = 1e-4
 _MAX_HALVINGS = 50
+_MAX_LAST_CG_STEPS = 1000
 
 Acceptance = Callable[[Path, Point, Point, float, float], bool]
 """Judges a move along the path from a point to a new one, for μ and the step's length."""
@@ -52,7 +53,7 @@ def centre(
     """Algorithm 2: damped inexact Newton steps, up to the first that starts near the path."""
     while True:
         descent = path.descent(point, mu)
-        step, cg_steps = path.newton(point).solve(descent, _tolerance(path, point, mu, descent))
+        step, cg_steps = path.newton(point).solve(descent, *_accuracy(path, point, mu, descent))
         distance = centrality(descent, step)
         estimate = Estimate.if_inside(path, point, mu, step)
         for length in 0.5 ** np.arange(_MAX_HALVINGS):
@@ -68,11 +69,14 @@ def centre(
             return point
 
 
-def _tolerance(path: Path, point: Point, mu: float, descent: Floats) -> float:
-    """μ times the residual of CG is that of X, so the last steps may need more than η.
+def _accuracy(path: Path, point: Point, mu: float, descent: Floats) -> tuple[float, int]:
+    """The residual and the most steps for CG. At the last μ, μ times that residual is that of X.
 
-    Further steps could not make up for it, since rounding y limits how small `descent` gets.
+    More Newton steps could not make up for a rough solve there: each would start CG anew, and
+    rounding y limits how small `descent` gets.
     """
     norm, wanted = float(np.linalg.norm(descent)), 0.3 * path.goal.residual / mu
-    within_reach = mu <= 1.1 * path.final_mu(point) and wanted >= FORCING**2 * norm
-    return min(FORCING * norm, wanted) if within_reach else FORCING * norm
+    if mu > 1.1 * path.final_mu(point):
+        return FORCING * norm, MAX_CG_STEPS
+    within_reach = FORCING**2 * norm <= wanted < FORCING * norm
+    return wanted if within_reach else FORCING * norm, _MAX_LAST_CG_STEPS

@@ -29,7 +29,7 @@ class Direction(NamedTuple):
 
 
 class NewtonSystem(Protocol):
-    def solve(self, rhs: Floats, tolerance: float = 0) -> Direction:
+    def solve(self, rhs: Floats, tolerance: float = 0, max_steps: int = MAX_CG_STEPS) -> Direction:
         """A step whose residual is at most `tolerance`, or else as small as can be had."""
 
 
@@ -51,7 +51,7 @@ class StoredSchur:
                 return
         raise BreakdownError
 
-    def solve(self, rhs: Floats, tolerance: float = 0) -> Direction:
+    def solve(self, rhs: Floats, tolerance: float = 0, max_steps: int = MAX_CG_STEPS) -> Direction:
         if not len(rhs):
             return Direction(rhs, 0)
         half = dtrsv(self._factor, rhs, lower=True)
@@ -71,12 +71,12 @@ class MatrixFreeSchur:
         diagonal = _positive(point.schur_diagonal())
         self.preconditioner = partial_cholesky(diagonal, point.schur_columns, columns, block=64)
 
-    def solve(self, rhs: Floats, tolerance: float = 0) -> Direction:
+    def solve(self, rhs: Floats, tolerance: float = 0, max_steps: int = MAX_CG_STEPS) -> Direction:
         solution = conjugate_gradients(
             self.matrix,
             rhs,
             tolerance=max(tolerance, 1e-12 * float(np.linalg.norm(rhs))),
-            max_products=MAX_CG_STEPS,
+            max_products=max_steps,
             preconditioner=self.preconditioner,
         )
         # The last product only confirms the residual.

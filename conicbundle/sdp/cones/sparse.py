@@ -76,13 +76,10 @@ class _SparsePoint(ConePoint):
         self._add_pieces(*self.cone.pieces.of(chosen, rows.shape[1]), rows, "whole")
 
     def schur_diagonal(self) -> Floats:
-        cone, inverse = self.cone, self._inverse_entries
-        # For a constraint of one entry, three entries of S⁻¹ are all that it takes.
-        own = inverse[cone.rows == cone.columns]
-        of_entry = cone.weights**2 / 2 * (own[cone.rows] * own[cone.columns] + inverse**2)
-        single = np.diff(cone.constraints.indptr) == 1
-        diagonal: Floats = single * (cone.constraints.power(2) @ of_entry)
-        pieces = np.flatnonzero(~single[cone.pieces.constraints])
+        # The selected inverse would be faster, but it rounds differently from the solves that give
+        # the rows, and the preconditioner subtracts the two down to their last digits.
+        pieces = np.arange(len(self.cone.pieces.constraints))
+        diagonal = np.zeros(self.cone.constraints.shape[0])
         self._add_pieces(pieces, np.zeros_like(pieces), diagonal[None], "diagonal")
         return diagonal
 
