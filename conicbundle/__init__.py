@@ -1,7 +1,7 @@
 """A conic (spectral) bundle method, with interior point solvers for SDP, LP and QP.
 
-The names below are the public interface, with `conicbundle.interop.cvxpy`. They load on first use,
-so that importing the package costs nothing.
+The names below are the public interface, with `conicbundle.interop.cvxpy` and
+`conicbundle.qp.generators`. They load on first use, so that importing the package costs nothing.
 """
 
 from importlib import import_module
@@ -39,8 +39,13 @@ _HOMES = {
     "Graph": "graphs.graph",
     "read_graph": "io.graph_file",
     "read_sdpa": "io.sdpa",
+    "write_sdpa": "io.sdpa",
+    "SemidefiniteProgram": "sdp.problem",
+    "complete_matrix": "sdp.completion",
+    "random_completion": "sdp.completion",
     "solve_sdp": "sdp.solve",
     "read_mps": "io.mps",
+    "QuadraticProgram": "qp.problem",
     "solve_qp": "qp.solve",
 }
 __all__ = sorted(_HOMES)

@@ -6,7 +6,7 @@ A block is row-major and aligned to cache lines. Its width is 1 or a multiple of
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.math cimport acos, acosh, cos, cosh
+from libc.math cimport acos, acosh, cos, cosh, fabs
 from scipy.linalg.cython_blas cimport sgemm
 
 from conicbundle._kernels.blas cimport check_interrupt, copy, data, entries, gemm
@@ -132,7 +132,7 @@ cdef class SparseBlockOperator(BlockOperator):
 
     cdef SparseRows sparse_rows(self) noexcept nogil:
         cdef const int* indices = &self.indices[0] if self.indices.shape[0] else NULL
-        return SparseRows(&self.starts[0], indices, data(self.values), NULL)
+        return SparseRows(&self.starts[0], indices, data(self.values), NULL, False)
 
     cdef bint is_large(self, int lines) noexcept nogil:
         return (self.values.shape[0] + 3 * self.order) * lines > PARALLEL_WORK
@@ -174,6 +174,24 @@ cdef class SparseBlockOperator(BlockOperator):
                 polynomial.degree, values, residuals
             )
         return 0
+
+
+def multiply_some_rows(matrix, const double[:, ::1] block, int first, double[:, ::1] out):
+    """out = matrix[first : first + len(out)] @ block for aligned blocks and a square matrix."""
+    cdef const int[::1] starts = matrix.indptr, indices = matrix.indices
+    cdef const double[::1] values = matrix.data
+    cdef int width = block.shape[1], last = first + out.shape[0], row
+    cdef size_t offsets = <size_t>entries(block) % 64 + <size_t>entries(out) % 64
+    is_aligned = not offsets and width % DOUBLES_PER_LINE == 0
+    if not (is_aligned and out.shape[1] == width and last <= block.shape[0] == starts.shape[0] - 1):
+        raise ValueError("the blocks are not aligned, or do not fit the matrix")
+    cdef const int* columns = &indices[0] if len(indices) else NULL
+    cdef SparseRows a = SparseRows(&starts[0], columns, data(values), NULL, False)
+    cdef double* shifted = entries(out) - first * <Py_ssize_t>width
+    cdef int lines = width // DOUBLES_PER_LINE
+    cdef bint is_large = <double>(starts[last] - starts[first]) * lines > PARALLEL_WORK
+    for row in prange(first, last, ROWS_PER_TASK, nogil=True, use_threads_if=is_large):
+        multiply_rows(a, NULL, row, min(row + ROWS_PER_TASK, last), lines, entries(block), shifted)
 
 
 cdef void multiply_vector(
@@ -231,12 +249,22 @@ cdef class SinglePrecisionFilter:
                     self.gain[j] = 2 * chebyshev(step, self.stretch / 2 * (values[j] - self.centre))
                 self.advance(current, source, previous)
                 current, previous = previous, current
+                if step % 4 == 0 and self.is_about_to_overflow(current):
+                    break
                 if self.operator.is_large(1):
                     check_interrupt()
             for i in range(n):
                 for j in range(self.width):
                     residuals[i * self.width + j] = current[i * self.stride + j]
         return 0
+
+    cdef bint is_about_to_overflow(self, const float* x) noexcept nogil:
+        """An eigenvalue far above the Ritz values shows in every column, and is then found."""
+        cdef Py_ssize_t i
+        for i in range(self.operator.order):
+            if fabs(x[i * self.stride]) > 1e14:
+                return True
+        return False
 
     cdef void advance(self, const float* x, const float* source, float* out) noexcept nogil:
         cdef int n = self.operator.order, lines = self.stride // FLOATS_PER_LINE, first

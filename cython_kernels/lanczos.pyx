@@ -24,13 +24,13 @@ cdef class BlockLanczos:
     cdef BlockOperator operator
     cdef int n, capacity, block, width, stride
     cdef readonly int kept, products
-    cdef readonly double lowest, error
+    cdef readonly double lowest, highest, error
     cdef double[:, ::1] basis, spare, fresh, image
     cdef double[::1] ritz, norms, projected, small, spectrum, lengths
     cdef EigenWork eigen
 
-    def __init__(self, BlockOperator operator not None, start, int block, double lowest):
-        """`lowest` estimates the least eigenvalue from below, and is corrected if wrong."""
+    def __init__(self, BlockOperator operator not None, start, int block, lowest, highest):
+        """`lowest` should lie below the spectrum, and the spectrum reaches at least `highest`."""
         self.operator, self.n, self.capacity = operator, operator.order, start.shape[1]
         if start.shape[0] != self.n or not 0 < block <= self.capacity:
             raise ValueError("the start does not fit the operator and the block size")
@@ -43,7 +43,7 @@ cdef class BlockLanczos:
         self.projected, self.small = np.zeros((2, most * most))
         self.eigen = EigenWork(most)
         np.asarray(self.spare)[:, : self.capacity] = start
-        self.lowest = lowest
+        self.lowest, self.highest = lowest, highest
         with nogil:
             self.begin()
 
@@ -87,7 +87,8 @@ cdef class BlockLanczos:
             check_interrupt()
 
     cdef Filter choose_filter(self, double amplification, int max_degree) noexcept:
-        cdef double top = self.ritz[0], lowest = min(self.lowest, top - 1e-6 * fabs(top) - 1e-200)
+        cdef double top = max(self.ritz[0], self.highest)
+        cdef double lowest = min(self.lowest, top - 1e-6 * fabs(top) - 1e-200)
         # With more near-equal values than the block holds, the cut has to go below them all.
         cdef double least_gap = 1 - 2 / (1 + cosh(acosh(amplification) / max_degree))
         cdef double cut = min(self.cut(), top - least_gap * (top - lowest))

@@ -11,6 +11,7 @@ typedef struct {
     const int *starts, *indices;
     const double *values;
     const float *rounded; /* the values in single precision, scaled as each loop says */
+    int prefetch;
 } SparseRows;
 
 /* The constraint that the rows of a block, each times its size, add up to zero. */

@@ -39,13 +39,13 @@ TARGET INLINE void NAMED(multiply_strip)(SparseRows a, const double *diagonal, i
                                          Doubles *out) {
     for (int row = first; row < last; row++) {
         Doubles sum[4 * PER_LINE];
-        EACH(v) sum[v] = diagonal[row] * x[row * stride + v];
+        EACH(v) sum[v] = (diagonal ? diagonal[row] : 0) * x[row * stride + v];
         ADD_ROW_PRODUCT(Doubles, a.values, sum);
         EACH(v) out[row * stride + v] = sum[v];
     }
 }
 
-/* out = (A + Diag(diagonal)) x on the rows from `first` to `last`. */
+/* out = (A + Diag(diagonal)) x on the rows from `first` to `last`; the diagonal may be NULL. */
 TARGET static inline void NAMED(multiply_rows)(SparseRows a, const double *diagonal, int first,
                                                int last, int lines, const double *x, double *out) {
 #define CALL(at, count)                                                          \
@@ -94,6 +94,15 @@ TARGET INLINE void NAMED(pull_strip)(SparseRows a, int row, ptrdiff_t stride, co
     EACH(v) pull[v] = sum[v];
 }
 
+/* Short rows give the processor too little to do while it waits for a block beyond its caches. */
+TARGET INLINE void NAMED(prefetch_ahead)(SparseRows a, int row, int end, int lines,
+                                         const Floats *x) {
+    int ahead = 4 + 32 / lines, stop = a.starts[row + 1] + ahead;
+    for (int entry = a.starts[row] + ahead; entry < (stop < end ? stop : end); entry++)
+        for (int line = 0; line < lines; line++)
+            __builtin_prefetch(x + (a.indices[entry] * (ptrdiff_t)lines + line) * PER_LINE);
+}
+
 TARGET INLINE float NAMED(relax_lines)(SparseRows a, const int *vertices, int first, int last,
                                        const int lines, float omega, Balance balance, Floats *x) {
     const int count = lines * PER_LINE;
@@ -101,6 +110,7 @@ TARGET INLINE float NAMED(relax_lines)(SparseRows a, const int *vertices, int fi
     for (int row = first; row < last; row++) {
         Floats pull[MOST_RELAXED_LINES * PER_LINE], squares = {0};
         Floats *own = x + vertices[row] * (ptrdiff_t)count;
+        if (a.prefetch) NAMED(prefetch_ahead)(a, row, a.starts[last], lines, x);
 #define CALL(at, strip) NAMED(pull_strip)(a, row, count, strip, x + at, pull + at)
         IN_STRIPS(CALL)
 #undef CALL

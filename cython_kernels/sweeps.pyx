@@ -15,6 +15,8 @@ cdef enum:
     ROWS_PER_TASK = 64
     # Cache lines that a colour must load, on average, before a second thread pays for its barrier.
     PARALLEL_WORK = 10_000
+    SHORT_ROW = 30
+    CACHED_LINES = 30_000  # about what a second-level cache holds
 
 cdef Balance NO_BALANCE = Balance(NULL, 0, NULL)
 
@@ -108,7 +110,11 @@ cdef class Sweeper:
     cdef inline float relax(
         self, int first, int last, int lines, float omega, Balance balance, float* factor
     ) noexcept nogil:
-        cdef SparseRows rows = SparseRows(&self.starts[0], &self.indices[0], NULL, &self.weights[0])
+        cdef double n = self.vertices.shape[0]
+        cdef bint prefetch = n * lines > CACHED_LINES and self.indices.shape[0] < SHORT_ROW * n
+        cdef SparseRows rows = SparseRows(
+            &self.starts[0], &self.indices[0], NULL, &self.weights[0], prefetch
+        )
         return relax_rows(rows, &self.vertices[0], first, last, lines, omega, balance, factor)
 
     cdef double sweep_by_colours(self, float* factor, int lines, float omega) noexcept nogil:

@@ -3,7 +3,7 @@ from typing import Any
 
 from numpy.typing import DTypeLike, NDArray
 
-from conicbundle.arrays import Floats, Indices
+from conicbundle.arrays import Floats, Indices, Sparse
 
 def limit_vector_bytes(most: int) -> int: ...
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]: ...
@@ -26,3 +26,5 @@ class SparseBlockOperator(BlockOperator):
         left: Floats,
         right: Floats,
     ) -> None: ...
+
+def multiply_some_rows(matrix: Sparse, block: Floats, first: int, out: Floats) -> None: ...

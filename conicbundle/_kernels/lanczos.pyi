@@ -3,7 +3,7 @@ from conicbundle.arrays import Floats
 
 class BlockLanczos:
     def __init__(
-        self, operator: BlockOperator, start: Floats, block: int, lowest: float
+        self, operator: BlockOperator, start: Floats, block: int, lowest: float, highest: float
     ) -> None: ...
     @property
     def values(self) -> Floats: ...

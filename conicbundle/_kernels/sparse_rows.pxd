@@ -4,6 +4,7 @@ cdef extern from "sparse_rows.h" nogil:
         const int* indices
         const double* values
         const float* rounded
+        bint prefetch
 
     int choose_vector_bytes(int most)
     void multiply_rows(

@@ -6,7 +6,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 
 from conicbundle import __version__
 from conicbundle.errors import InputError
@@ -45,8 +44,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"conicbundle {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in COMMANDS:
-        if find_spec(f"conicbundle.cli.{name}"):
-            import_module(f"conicbundle.cli.{name}").register(commands)
+        import_module(f"conicbundle.cli.{name}").register(commands)
     return parser
 
 

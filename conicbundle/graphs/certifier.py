@@ -63,6 +63,12 @@ class Certifier:
             else None
         )
 
+    def rough_value(self, estimate: Estimate, precision: float) -> float:
+        """What the multipliers cost once they are feasible, without any claim to be a bound."""
+        operator = self._operator(estimate)
+        shift = largest_from_random_start(operator, self._rng, precision=precision / self._trace)
+        return estimate.value + self._trace * shift
+
     def best_bound(self, estimate: Estimate, precision: float, deadline: float) -> Dual | None:
         """What these multipliers give, to about this precision."""
         found = self.eigenpairs(estimate, precision / 3, deadline)

@@ -20,9 +20,9 @@ FEWEST_STEPS, MOST_STEPS = 3, 10
 CUTS_PER_VERTEX, FEWEST_CUTS = 0.25, 50
 # A cut is idle if its multiplier is below this share of the mean, and it has this much slack.
 IDLE = 0.01
-# The phase ends when a window of steps gains less than this share of what all the cuts have gained,
-# and less than half of the gap.
-WINDOW, LEAST_PROGRESS = 40, 0.02
+# The phase ends when a window of steps gains less than half of the gap, and less than a share of
+# either what all the cuts have gained or the bound.
+WINDOW, OF_THE_GAIN, OF_THE_BOUND = 40, 0.02, 3e-4
 
 
 class CuttingPlanePhase(BundlePhase):
@@ -63,7 +63,12 @@ class CuttingPlanePhase(BundlePhase):
         value = self._engine.value
         self._values.append(value)
         gap = value - self._context.enclosure.primal.value
-        expected = min(LEAST_PROGRESS * (self._first_value - value), gap / 2)
+        units = self._context.enclosure.relaxation.units
+        slow = max(
+            OF_THE_GAIN * (self._first_value - value),
+            OF_THE_BOUND * abs(units.of(value) / units.factor),
+        )
+        expected = min(slow, gap / 2)
         return len(self._values) == WINDOW and self._values[0] - value <= max(
             expected, self._engine.tolerance
         )

@@ -6,12 +6,13 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conicbundle._kernels.block_operators import aligned_zeros
 from conicbundle._kernels.sweeps import LINE, Sweeper
 from conicbundle.arrays import Floats
 from conicbundle.graphs.over_relaxation import OverRelaxation
-from conicbundle.graphs.relaxation import BalancedForm, times, unit_rows
+from conicbundle.graphs.relaxation import BalancedForm, product_panels, row_panels, unit_rows
 from conicbundle.graphs.scaled_form import Estimate
 
 # The balance's multiplier moves by this share of the method of multipliers' step, per sweep.
@@ -36,7 +37,9 @@ class Inspection(NamedTuple):
 class Factor:
     """V in single precision. It only proposes points: bounds are computed in double."""
 
-    def __init__(self, form: BalancedForm, start: Floats, rng: np.random.Generator) -> None:
+    def __init__(
+        self, form: BalancedForm, start: NDArray[np.floating], rng: np.random.Generator
+    ) -> None:
         self._form, self._rng, self._sweeper = form, rng, Sweeper(form.cost)
         self._total = float(abs(form.cost.data).sum())
         self._penalty = 2 * self._total / form.order**2
@@ -47,12 +50,13 @@ class Factor:
     def width(self) -> int:
         return int(self._rows.shape[1])
 
-    def replace(self, factor: Floats, multiplier: Floats) -> None:
+    def replace(self, factor: NDArray[np.floating], multiplier: Floats) -> None:
         """Take a factor, and fill its last cache line with noise that may grow into columns."""
         order, rank = factor.shape
         self._rows = aligned_zeros((order, math.ceil(rank / LINE) * LINE), np.float32)
-        self._rows[:, :rank] = unit_rows(factor)
-        self._rows[:, rank:] = 1e-4 * (self._rng.random((order, self.width - rank)) - 0.5)
+        for rows in row_panels(order):
+            self._rows[rows, :rank] = unit_rows(factor[rows])
+        self._rows[:, rank:] = noise(self._rng, (order, self.width - rank), 1e-4)
         self._multiplier = np.pad(multiplier, (0, self.width - len(multiplier)))
         self.pace.forget()
 
@@ -67,26 +71,28 @@ class Factor:
 
     def inspect(self) -> Inspection:
         """The multipliers that make V stationary, and a Rayleigh-Ritz test of them on its span."""
-        form, factor = self._form, unit_rows(self._rows.astype(np.float64))
-        image = times(form.cost, factor)
-        y, span = np.einsum("ij,ij->i", image, factor), factor
+        form, factor = self._form, unit_rows(self._rows)
+        y, projected = np.empty(form.order), np.zeros((self.width, self.width))
+        for rows, image in product_panels(form.cost, factor):
+            y[rows] = np.einsum("ij,ij->i", image, factor[rows])
+            projected += factor[rows].T @ image
         if form.sizes is not None:
-            y -= form.sizes * (factor @ self._fitted_multiplier(form.sizes, factor, image, y))
-            normal = form.sizes / form.degrees
-            along = form.sizes @ factor / (form.sizes @ normal)
-            span = factor - np.outer(normal, along)
-            image -= np.outer(form.cost @ normal, along)
+            y -= form.sizes * (factor @ self._fitted_multiplier(form.sizes, factor, y))
             self._fit_penalty(float(y.sum()))
-        lengths, rotation = np.linalg.eigh(span.T @ (form.degrees[:, None] * span))
+        gram, projected = (
+            _weighted_gram(factor, form.degrees),
+            projected - _weighted_gram(factor, y),
+        )
+        if form.sizes is not None:
+            gram, projected = self._within_balance(form.sizes, factor, y, gram, projected)
+
+        lengths, rotation = np.linalg.eigh(gram)
         lengths, rotation = np.maximum(lengths[::-1], 1e-20), rotation[:, ::-1]
         rotation = rotation[:, lengths >= NOISE * lengths[0]]
         basis = rotation / np.sqrt(lengths[: rotation.shape[1]])
-        image -= y[:, None] * span
-        excess = form.order * np.linalg.eigvalsh(basis.T @ (span.T @ image) @ basis).max(initial=0)
-        estimate = Estimate(y, factor @ rotation)
-        return Inspection(
-            estimate, float(excess), lengths / lengths.mean(), self._multiplier @ rotation
-        )
+        excess = form.order * float(np.linalg.eigvalsh(basis.T @ projected @ basis).max(initial=0))
+        estimate, multiplier = Estimate(y, factor @ rotation), self._multiplier @ rotation
+        return Inspection(estimate, excess, lengths / lengths.mean(), multiplier)
 
     def state(self) -> dict[str, Any]:
         return {"factor": self._rows, "multiplier": self._multiplier, "pace": asdict(self.pace)}
@@ -100,14 +106,37 @@ class Factor:
         wanted = min(2 * self._total, 25 * abs(self._total - value) + 1e-4 * self._total)
         self._penalty = wanted / self._form.order**2
 
-    def _fitted_multiplier(self, sizes: Floats, factor: Floats, image: Floats, y: Floats) -> Floats:
+    def _fitted_multiplier(self, sizes: Floats, factor: Floats, y: Floats) -> Floats:
         """The λ that best explains the tangential part of CV as sizes λᵀ, where V decides that."""
         weights, guess = sizes / self._form.degrees, self._multiplier
         identity = (weights @ sizes) * np.eye(self.width)
-        normal_matrix = identity - factor.T @ ((weights * sizes)[:, None] * factor)
-        rhs = weights @ image - (weights * y) @ factor - normal_matrix @ guess
+        normal_matrix = identity - _weighted_gram(factor, weights * sizes)
+        rhs = (self._form.cost @ weights - weights * y) @ factor - normal_matrix @ guess
         fitted: Floats = guess + np.linalg.solve(normal_matrix + 1e-6 * identity, rhs)
         return fitted
+
+    def _within_balance(
+        self, sizes: Floats, factor: Floats, y: Floats, gram: Floats, projected: Floats
+    ) -> tuple[Floats, Floats]:
+        """VᵀDV and Vᵀ(C − Diag(y))V once a multiple of D⁻¹sizes has balanced V."""
+        normal = sizes / self._form.degrees
+        image, along = self._form.cost @ normal - y * normal, sizes @ factor / (sizes @ normal)
+        mixed = np.outer(along, image @ factor - (image @ normal) / 2 * along)
+        return gram - (sizes @ normal) * np.outer(along, along), projected - mixed - mixed.T
+
+
+def noise(rng: np.random.Generator, shape: tuple[int, int], size: float) -> NDArray[np.float32]:
+    columns = rng.random(shape, dtype=np.float32)
+    columns -= 0.5
+    columns *= size
+    return columns
+
+
+def _weighted_gram(factor: Floats, weights: Floats) -> Floats:
+    gram = np.zeros((factor.shape[1],) * 2)
+    for rows in row_panels(len(factor)):
+        gram += factor[rows].T @ (weights[rows, None] * factor[rows])
+    return gram
 
 
 def polished(form: BalancedForm, start: Floats, rng: np.random.Generator) -> Floats:

@@ -4,10 +4,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conicbundle._kernels.sweeps import LINE, MOST_COLUMNS
-from conicbundle.arrays import Floats
-from conicbundle.graphs.factor import Factor, Inspection
+from conicbundle.graphs.factor import Factor, Inspection, noise
 from conicbundle.graphs.phase import Context, Phase, Report, State
 from conicbundle.graphs.relaxation import BalancedForm
 from conicbundle.graphs.scaled_form import Estimate
@@ -15,7 +15,8 @@ from conicbundle.threads import blas_threads_for
 
 # A column with less than this share of the mean squared length is dead, and one with more is full.
 DEAD, FULL = 1e-4, 0.03
-MOST_FAILED_PROOFS = 5
+MOST_FAILED_PROOFS = 7
+FIRST_INSPECTION = 60  # sweeps after the start, or after new columns
 # The bundle method takes over once the sweeps have cost as much as so many of its steps.
 PATIENCE = 40
 FEWEST_SWEEPS = 3000
@@ -37,14 +38,14 @@ class LowRankPhase(Phase):
     def __init__(self, context: Context, state: State | None = None) -> None:
         self._context, self._form = context, context.enclosure.relaxation.balanced
         shape = self._form.order, first_rank(self._form, context.enclosure.tol)
-        self._factor = Factor(self._form, context.rng.random(shape) - 0.5, context.rng)
+        self._factor = Factor(self._form, noise(context.rng, shape, 1), context.rng)
         if state is not None:
             self._factor.restore(state)
         self.iterations, self._failed_proofs = self._factor.pace.sweeps, 0
         self._notes: list[_Note] = []
         self._awaited_movement = context.enclosure.allowed_gap(self._form.order) / 50
         # The balance's penalty is fitted at inspections, and needs an early one.
-        self._due = 60.0 if self._form.sizes is None else 15.0
+        self._due: float = FIRST_INSPECTION if self._form.sizes is None else 15.0
 
     def advance(self, most: float) -> Report | None:
         self._factor.sweep(most)
@@ -65,11 +66,7 @@ class LowRankPhase(Phase):
         lacks_rank = self._lacks_rank(found, budget)
         self._notes.append(_Note(pace.sweeps, found.excess, found.lengths[-1]))
         if lacks_rank:
-            self._reshape(
-                found,
-                self._factor.width,
-                0.02 * (self._context.rng.random((self._form.order, LINE)) - 0.5),
-            )
+            self._widen(found, 1.5)
         elif found.excess <= 0.9 * budget:
             self._try_to_close(found)
         elif rank < self._factor.width - LINE:
@@ -94,10 +91,22 @@ class LowRankPhase(Phase):
         if not enclosure.is_closed:
             self._failed_proofs += 1
             self.finished |= self._failed_proofs >= MOST_FAILED_PROOFS
-            self._escape(found, highest - estimate.value)
+            if found.lengths[-1] > FULL:
+                # What a rank k lacks falls about like 1/k².
+                budget = highest - estimate.value
+                lack = self._context.certifier.rough_value(estimate, 3 * budget) - estimate.value
+                self._widen(found, min(4, math.sqrt(max(1.5 * lack / budget, 1.2))))
+            else:
+                self._escape(found, highest - estimate.value)
+
+    def _widen(self, found: Inspection, growth: float) -> None:
+        """All columns are in use, and too few. New ones will find their own directions."""
+        width = self._factor.width
+        shape = self._form.order, LINE * math.ceil((growth - 1) * width / LINE)
+        self._reshape(found, width, noise(self._context.rng, shape, 0.1))
 
     def _escape(self, found: Inspection, budget: float) -> None:
-        """The span misses directions of ascent: V lacks rank, or is near a saddle. Add them."""
+        """The span misses directions of ascent although V has room: it is near a saddle."""
         form, context = self._form, self._context
         pairs = context.certifier.eigenpairs(found.estimate, budget / 4, context.limits.deadline)
         is_rising = pairs.values * form.order > max(budget / 2, 1.5 * found.excess)
@@ -106,17 +115,17 @@ class LowRankPhase(Phase):
         # A new column gains with the square of its length, and loses with the fourth power.
         lengths = np.sqrt(np.minimum(0.01, pairs.values[rising]) / (vectors**4).sum(axis=0))
         if len(rising) or found.lengths[-1] > DEAD:
-            spare = 0.01 * (context.rng.random((form.order, 1)) - 0.5)
+            spare = noise(context.rng, (form.order, 1), 0.01)
             self._reshape(
                 found, int(np.sum(found.lengths > DEAD)), np.hstack([vectors * lengths, spare])
             )
 
-    def _reshape(self, found: Inspection, kept: int, fresh: Floats) -> None:
-        columns = np.hstack([found.estimate.factor[:, :kept], fresh])
+    def _reshape(self, found: Inspection, kept: int, fresh: NDArray[np.floating]) -> None:
+        columns = np.hstack([found.estimate.factor[:, :kept], fresh], dtype=np.float32)
         self._factor.replace(columns[:, :MOST_COLUMNS], found.multiplier[:kept])
         if fresh.size:
             self._notes.clear()
-            self._awaited_movement, self._due = 0.0, self.iterations + 30
+            self._awaited_movement, self._due = 0.0, self.iterations + FIRST_INSPECTION
 
     def _lacks_rank(self, found: Inspection, budget: float) -> bool:
         """Near the end of an accurate solve, even the shortest column is full and not fading."""

@@ -1,19 +1,22 @@
 """The one semidefinite program behind Max-Cut and bisection, and its feasible points."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
-from conicbundle._kernels.block_operators import SparseBlockOperator
+from conicbundle._kernels.block_operators import aligned_zeros, multiply_some_rows
 from conicbundle.arrays import Floats, Sparse, with_narrow_indices
 
 # The gap's denominator is at least this share of the sum of the absolute weights.
 GAP_FLOOR = 1e-4
 BALANCING_STEPS = 30
+PANEL_ROWS = 4096
 
 
 class Units(NamedTuple):
@@ -47,7 +50,8 @@ class Relaxation:
         return absolute_row_sums(self.cost)
 
     def value(self, factor: Floats) -> float:
-        return float(np.einsum("ij,ij->i", factor, times(self.cost, factor)).sum())
+        panels = product_panels(self.cost, factor)
+        return math.fsum(np.einsum("ij,ij->i", factor[rows], image).sum() for rows, image in panels)
 
     def feasible(self, factor: Floats) -> Floats | None:
         """A factor near the given one with unit rows and within the balance, if one is found."""
@@ -110,16 +114,30 @@ def absolute_row_sums(matrix: Sparse) -> Floats:
     return sums
 
 
-def times(matrix: Sparse, block: Floats) -> Floats:
-    nothing = np.zeros((len(block), 0))
-    parts = matrix.indptr, matrix.indices, matrix.data, np.zeros(len(block))
-    return SparseBlockOperator(*parts, nothing, nothing) @ block
+def product_panels(matrix: Sparse, block: Floats) -> Iterator[tuple[slice, Floats]]:
+    """matrix @ block, some rows at a time, so that a million vertices need no second block."""
+    order, width = block.shape
+    padded_width = -(-width // 8) * 8
+    if width < padded_width or block.ctypes.data % 64 or not block.flags.c_contiguous:
+        given, block = block, aligned_zeros((order, padded_width), np.float64)
+        block[:, :width] = given
+    buffer = aligned_zeros((min(order, PANEL_ROWS), padded_width), np.float64)
+    for rows in row_panels(order):
+        panel = buffer[: rows.stop - rows.start]
+        multiply_some_rows(matrix, block, rows.start, panel)
+        yield rows, panel[:, :width]
 
 
-def unit_rows(factor: Floats) -> Floats:
-    lengths = np.sqrt(np.einsum("ij,ij->i", factor, factor))
+def row_panels(order: int) -> list[slice]:
+    return [slice(first, min(first + PANEL_ROWS, order)) for first in range(0, order, PANEL_ROWS)]
+
+
+def unit_rows(factor: NDArray[np.floating]) -> Floats:
+    unit: Floats = aligned_zeros(factor.shape, np.float64)
+    unit[:] = factor
+    lengths = np.sqrt(np.einsum("ij,ij->i", unit, unit))
     lost = ~(lengths > 1e-100)
-    unit = factor / np.where(lost, 1, lengths)[:, None]
+    unit *= 1 / np.where(lost, 1, lengths)[:, None]
     unit[lost] = np.eye(1, factor.shape[1])
     return unit
 

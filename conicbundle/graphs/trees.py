@@ -34,8 +34,9 @@ class Trees:
     def whole_factor(self, factor: Floats) -> Floats:
         if len(factor) == self._order:
             return factor
-        whole = np.zeros((self._order, factor.shape[1]))
-        whole[:, 0] = 1
-        whole[self.in_core] = factor
-        signed: Floats = self._signs[:, None] * whole[self._roots]
-        return signed
+        rows = (np.cumsum(self.in_core) - 1)[self._roots]
+        whole = factor[rows] if len(factor) else np.empty((self._order, factor.shape[1]))
+        # A tree that hangs on no core may point anywhere.
+        whole[~self.in_core[self._roots]] = np.eye(1, factor.shape[1])
+        whole *= self._signs[:, None]
+        return whole

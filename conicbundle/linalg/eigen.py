@@ -54,18 +54,26 @@ def largest_eigenpairs(
     warm_up = 3 if start.shape[1] < block / 2 else least_passes
     if start.shape[1] < count:
         start = np.hstack([start, rng.standard_normal((order, count - start.shape[1]))])
-    lanczos = BlockLanczos(operator, start, block, _spectrum_floor(operator, rng))
+    lowest, highest = _spectrum_ends(operator, rng)
+    lanczos = BlockLanczos(operator, start, block, lowest, highest)
+    amplification, is_probing = AMPLIFICATION, True
     for done in range(1, MAX_PASSES + 1):
         before = lanczos.values[0]
-        lanczos.extend(AMPLIFICATION, MAX_DEGREE, rng.standard_normal(order) if done == 1 else None)
+        lanczos.extend(
+            amplification, MAX_DEGREE, rng.standard_normal(order) if is_probing else None
+        )
         top = lanczos.values[0]
-        rounding = 1e-15 * max(abs(top), abs(lanczos.lowest))
+        rounding = 1e-15 * max(abs(top), abs(lowest))
+        wanted, missed = max(precision, 10 * rounding), highest - top
         # Among more equal eigenvalues than the block holds, the estimate has no gap to go by.
         error = lanczos.error if done == 1 else min(lanczos.error, 10 * max(top - before, 0))
-        settled = done >= warm_up and error <= max(precision, 10 * rounding)
-        if settled or top > threshold or time.time() > deadline:
+        error = max(error, missed, rounding)
+        if (done >= warm_up and error <= wanted) or top > threshold or time.time() > deadline:
             break
-    return Eigenpairs(lanczos.values, lanczos.vectors, max(error, rounding), lanczos.products)
+        # The plain steps have seen a larger eigenvalue, so a random vector is lifted up to it.
+        is_probing = done >= warm_up and missed > wanted
+        amplification = AMPLIFICATION * (math.sqrt(order) if is_probing else 1)
+    return Eigenpairs(lanczos.values, lanczos.vectors, error, lanczos.products)
 
 
 def largest_from_random_start(
@@ -101,10 +109,11 @@ def _largest_ritz_value(lanczos: PlainLanczos, steps: int) -> float:
     return float(dstebz(diagonal, beside, 2, 0, 0, steps, steps, 0, "E")[1][0])
 
 
-def _spectrum_floor(operator: BlockOperator, rng: np.random.Generator) -> float:
-    """The least Ritz value of a few plain Lanczos steps, less its residual and a margin."""
+def _spectrum_ends(operator: BlockOperator, rng: np.random.Generator) -> tuple[float, float]:
+    """The extreme Ritz values of a few plain steps, the least one lowered by a margin."""
     lanczos = PlainLanczos(operator, rng.standard_normal(operator.order))
     lanczos.advance(FLOOR_STEPS)
     beside = lanczos.beside
     values, vectors, _ = dstev(lanczos.diagonal, beside[:-1] or beside)
-    return float(values[0] - abs(beside[-1] * vectors[-1, 0]) - 0.01 * (values[-1] - values[0]))
+    margin = abs(beside[-1] * vectors[-1, 0]) + 0.01 * (values[-1] - values[0])
+    return float(values[0] - margin), float(values[-1])

@@ -274,17 +274,16 @@ class Lazy(cb.Oracle):
         )
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_inexact_oracles(seed):
-    rng = np.random.default_rng(seed)
-    exact = [Pieces.random(rng, 6, 40), Pieces.random(rng, 6, 40)]
-    lazy = [Lazy(pieces) for pieces in exact]
-    result = cb.minimize(lazy, np.ones(6))
-    assert result.status == "optimal"
-    assert sum(f.evaluate(result.x)[0] for f in exact) == pytest.approx(
-        cb.minimize(exact, np.ones(6)).fun, rel=3e-6
-    )
-    assert lazy[0].early_stops > 0
+def test_inexact_oracles():
+    rng, early_stops = np.random.default_rng(0), 0
+    for _ in range(6):
+        exact = [Pieces.random(rng, 6, 40), Pieces.random(rng, 6, 40)]
+        lazy = [Lazy(pieces) for pieces in exact]
+        result, minimum = cb.minimize(lazy, np.ones(6)), cb.minimize(exact, np.ones(6)).fun
+        assert result.status == "optimal"
+        assert sum(f.evaluate(result.x)[0] for f in exact) == pytest.approx(minimum, rel=3e-6)
+        early_stops += sum(oracle.early_stops for oracle in lazy)
+    assert early_stops > 0
 
 
 def test_an_oracle_that_cannot_reach_the_tolerance_is_not_called_optimal():

@@ -94,3 +94,11 @@ def test_warm_starts_and_thresholds_save_products():
     early = cold(operator, 8, threshold=0.8 * first.values[0])
     assert max(again.products, early.products) < first.products / 2
     assert 0.8 * first.values[0] < early.values[0] <= first.values[0]
+
+
+@pytest.mark.parametrize("top", [1.05, 3, 1e6])
+def test_a_clustered_start_far_below_the_top_does_not_overflow(top):
+    diagonal = np.r_[np.linspace(0, 0.9, 280), np.ones(19), top]
+    start, rng = np.eye(300)[:, 280:299], np.random.default_rng(5)
+    found = largest_eigenpairs(operator_of(sp.diags_array(diagonal)), start, 8, rng, precision=1e-9)
+    assert found.values[0] == pytest.approx(top)

@@ -1,0 +1,41 @@
+from conicbundle.bundle.compose import Compose as Compose
+from conicbundle.bundle.compose import Penalty as Penalty
+from conicbundle.bundle.evaluation import Evaluation as Evaluation
+from conicbundle.bundle.evaluation import Minorant as Minorant
+from conicbundle.bundle.evaluation import OracleError as OracleError
+from conicbundle.bundle.evaluation import Request as Request
+from conicbundle.bundle.functions.box_support import BoxSupport as BoxSupport
+from conicbundle.bundle.functions.coefficients import BlockDiagonal as BlockDiagonal
+from conicbundle.bundle.functions.coefficients import LowRank as LowRank
+from conicbundle.bundle.functions.max_eigenvalue import (
+    MatrixFreeMaxEigenvalue as MatrixFreeMaxEigenvalue,
+)
+from conicbundle.bundle.functions.max_eigenvalue import MaxEigenvalue as MaxEigenvalue
+from conicbundle.bundle.functions.norm import Norm as Norm
+from conicbundle.bundle.minimize import minimize as minimize
+from conicbundle.bundle.oracle import Oracle as Oracle
+from conicbundle.bundle.solver import BundleSolver as BundleSolver
+from conicbundle.errors import InputError as InputError
+from conicbundle.graphs.bisection import bisection as bisection
+from conicbundle.graphs.graph import Graph as Graph
+from conicbundle.graphs.maxcut import maxcut as maxcut
+from conicbundle.graphs.minmax import minmax_bisection as minmax_bisection
+from conicbundle.graphs.rudy import rudy as rudy
+from conicbundle.interop.scipy import scipy_method as scipy_method
+from conicbundle.io.graph_file import read_graph as read_graph
+from conicbundle.io.mps import read_mps as read_mps
+from conicbundle.io.sdpa import read_sdpa as read_sdpa
+from conicbundle.io.sdpa import write_sdpa as write_sdpa
+from conicbundle.qp.problem import QuadraticProgram as QuadraticProgram
+from conicbundle.qp.solve import solve_qp as solve_qp
+from conicbundle.sdp.completion import complete_matrix as complete_matrix
+from conicbundle.sdp.completion import random_completion as random_completion
+from conicbundle.sdp.problem import SemidefiniteProgram as SemidefiniteProgram
+from conicbundle.sdp.solve import solve_sdp as solve_sdp
+from conicbundle.status import Status as Status
+from conicbundle.subproblem.kkt.comparison import KKTComparison as KKTComparison
+from conicbundle.subproblem.kkt.system import KKTSolution as KKTSolution
+from conicbundle.subproblem.kkt.system import KKTSolver as KKTSolver
+from conicbundle.subproblem.kkt.system import KKTSystem as KKTSystem
+
+__version__: str
