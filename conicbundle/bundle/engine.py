@@ -60,6 +60,9 @@ class Engine:
         self.settings = settings
         self.steps = self.descents = self.earlier_calls = 0
         self.unit = 0.0
+        self.proposal: Proposal | None = None
+        """That of the last step, or the one that shows the centre to be optimal."""
+        self._first: Problem | None = None
 
     def start(self, problem: Problem, limits: Limits, decrease: float | None = None) -> None:
         """Take up a new or modified problem, whose y lies in the ground set.
@@ -79,21 +82,23 @@ class Engine:
             executor=settings.executor,
             individual=settings.individual,
         )
-        self.earlier_calls = self.calls if hasattr(self, "function") else 0
-        self.function, self.ground_set, self._first = function, problem.ground_set, problem
-        self.proposal: Proposal | None = None
-        """That of the last step, or the one that shows the centre to be optimal."""
-        self.descended, self.null_steps, self._overflows, self._trial = False, 0, 0, Trial()
-
-        model = function.assembly().subproblem(problem.proximal.shape, self.ground_set.polyhedron)
+        model = function.assembly().subproblem(
+            problem.proximal.shape, problem.ground_set.polyhedron
+        )
         gradient = steepest_gradient(model)
-        self.proximal = problem.proximal.started(y, self.value, gradient)
+        proximal = problem.proximal.started(y, function.value, gradient)
+        expected = proximal.metric.dual_norm_squared(gradient)
+        expected = expected if decrease is None else min(expected, 10 * decrease)
         # A function that is small throughout is measured by its own size instead of 1.
         variation = float(np.linalg.norm(gradient)) * max(1.0, float(np.linalg.norm(y)))
-        self.unit = self.unit or min(1.0, max(abs(self.value), variation)) or 1.0
-        linear_decrease = self.proximal.metric.dual_norm_squared(gradient)
-        expected = linear_decrease if decrease is None else min(linear_decrease, 10 * decrease)
-        self._guess = Guess(max(expected, self.tolerance), gradient)
+        self.unit = self.unit or min(1.0, max(abs(function.value), variation)) or 1.0
+
+        # Nothing is replaced before here, so that an error or an interrupt leaves the old problem.
+        self.earlier_calls = self.calls if self._first else 0
+        self.function, self.ground_set, self.proximal = function, problem.ground_set, proximal
+        self._first, self._guess = problem, Guess(max(expected, self.tolerance), gradient)
+        self.proposal, self.descended, self.null_steps = None, False, 0
+        self._overflows, self._trial = 0, Trial()
 
     def step(self, limits: Limits) -> Status | None:
         """Take a descent step or a null step, or return the reason why there is none to take."""
@@ -192,6 +197,7 @@ class Engine:
         self._guess = self._guess.scaled(max(1, proposal.weight / self.proximal.weight.value))
 
     def _diagnosis(self) -> Status | None:
+        assert self._first is not None
         if penalties_exhausted(self._first.objective, self.function.objective):
             return Status.INFEASIBLE
         if abs(self.function.centre.y).max() > FARTHEST * (1 + abs(self._first.y).max()):

@@ -21,9 +21,13 @@ class BarrierPhase(Phase):
     def advance(self, most: float) -> Report:
         context, enclosure = self._context, self._context.enclosure
         relaxation, order = enclosure.relaxation, enclosure.relaxation.order
-        # The solver's tolerance is relative to its own value, which lacks the constant part.
+        # The solver's tolerance is relative to its own value, which lacks the constant part. In a
+        # bisection the two nearly cancel.
         largest = float(relaxation.row_sums.sum())
-        tol = min(enclosure.allowed_gap(0.8 * largest), enclosure.allowed_gap(0)) / (4 * largest)
+        share = 0.2 if relaxation.units.factor > 0 else 0.9
+        tol = min(enclosure.allowed_gap(share * largest), enclosure.allowed_gap(largest / 2)) / (
+            4 * largest
+        )
         found = maximise_with_unit_diagonal(
             relaxation.cost,
             difference=relaxation.difference,

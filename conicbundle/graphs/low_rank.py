@@ -92,10 +92,12 @@ class LowRankPhase(Phase):
             self._failed_proofs += 1
             self.finished |= self._failed_proofs >= MOST_FAILED_PROOFS
             if found.lengths[-1] > FULL:
-                # What a rank k lacks falls about like 1/k².
+                # What the multipliers of a rank k lack falls about like 1/k.
                 budget = highest - estimate.value
-                lack = self._context.certifier.rough_value(estimate, 3 * budget) - estimate.value
-                self._widen(found, min(4, math.sqrt(max(1.5 * lack / budget, 1.2))))
+                lack = self._context.certifier.rough_value(estimate, budget / 2) - estimate.value
+                # At high accuracy the solution's own rank is near, where that law fails.
+                most = 5 if budget > 1e-4 * abs(primal) else 1.5
+                self._widen(found, float(np.clip(lack / budget, 1.1, most)))
             else:
                 self._escape(found, highest - estimate.value)
 

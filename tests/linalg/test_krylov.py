@@ -1,3 +1,5 @@
+import signal
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -62,3 +64,18 @@ def test_an_error_in_a_callback_reaches_the_caller():
     broken = CallbackOperator((3, 3), lambda x: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         minres(broken, np.ones(3), tolerance=1e-9, max_products=5)
+
+
+def test_ctrl_c_ends_the_kernels_loop():
+    """Without the check, this solve would take 2³¹ products."""
+    matrix = DiagonalOperator(np.geomspace(1, 1e30, 100_000))
+    earlier = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_REAL, 0.1)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            minres(
+                matrix, 1 / np.sqrt(matrix @ np.ones(100_000)), tolerance=0, max_products=2**31 - 1
+            )
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, earlier)

@@ -1,5 +1,7 @@
 """A choice between the direct solver and deterministic MINRES, system by system."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from conicbundle.arrays import Floats
@@ -12,8 +14,13 @@ from conicbundle.subproblem.rows import all_sparse
 # Work is counted in flops at the speed of a large matrix product, so that runs repeat.
 CHOLESKY_SLOWDOWN = 1.4
 MEMORY_TRAFFIC = 25.0  # for each number that is read or written once
-PYTHON_OVERHEAD = 2e7  # what the deterministic set-up costs beyond the direct one on a tiny system
+PYTHON_OVERHEAD = 4e7  # what the deterministic set-up costs beyond the direct one on a tiny system
 LARGEST_DIRECT_ORDER = 12_000
+
+
+class _Effort(NamedTuple):
+    products: int
+    columns: int
 
 
 class AutomaticSolver(KKTSolver):
@@ -24,27 +31,36 @@ class AutomaticSolver(KKTSolver):
     def __init__(self) -> None:
         self._direct, self._iterative = DirectSolver(), DeterministicSolver()
         self._subproblem: Subproblem | None = None
+        self._systems, self._earlier_systems = 0, 3
+        # The effort that MINRES last needed for the first system of a subproblem, the second, ...
+        self._efforts: list[_Effort] = [_Effort(10, 0)]
 
     def update(self, system: KKTSystem) -> None:
         self._system, problem = system, system.subproblem
         if problem is not self._subproblem:
-            self._subproblem, self._products, self._columns = problem, 0, 0
-        forming, factoring = _direct_work(problem)
-        iterating = _iterative_work(problem, max(6, 1.3 * self._products), 1.3 * self._columns)
-        if problem.has_bounds or works_in_variable_space(problem):
-            direct = forming + factoring < iterating
-        elif self._direct.holds_gram_of(problem):
-            direct = factoring < iterating
-        else:
-            # The Gram matrix serves all later systems too, which are the harder ones.
-            direct = factoring + forming / 5 < iterating
-        self._current: KKTSolver = self._direct if direct else self._iterative
-        self._products, self._may_fall_back = 0 if not direct else self._products, True
+            self._earlier_systems = self._systems or self._earlier_systems
+            self._subproblem, self._systems = problem, 0
+        self._systems += 1
+        self._products, self._may_fall_back = 0, True
+        self._current: KKTSolver = (
+            self._direct if self._prefers_direct(problem) else self._iterative
+        )
         try:
             self._current.update(system)
         except np.linalg.LinAlgError:
             if not self._fall_back():
                 raise
+
+    def _prefers_direct(self, problem: Subproblem) -> bool:
+        forming, factoring = _direct_work(problem)
+        if self._direct.holds_gram_of(problem):
+            forming = 0
+        # A Gram matrix that lasts serves the later systems too, which are the harder ones.
+        lasts = not (problem.has_bounds or works_in_variable_space(problem))
+        systems = range(self._systems, 1 + max(self._systems, self._earlier_systems * lasts))
+        efforts = [self._efforts[min(k, len(self._efforts)) - 1] for k in systems]
+        iterating = sum(_iterative_work(problem, effort) for effort in efforts)
+        return forming + len(systems) * factoring < iterating
 
     def solve(self, rhs: Floats, tolerance: float) -> KKTSolution:
         found = self._solve(rhs, tolerance)
@@ -60,7 +76,9 @@ class AutomaticSolver(KKTSolver):
         if self._current is self._direct:
             return self._direct.solve(rhs, tolerance)
         found = self._iterative.solve(rhs, tolerance)
-        self._products, self._columns = self._products + found.products, found.columns
+        self._products += found.products
+        self._efforts += self._efforts[-1:] * (self._systems - len(self._efforts))
+        self._efforts[self._systems - 1] = _Effort(self._products, found.columns)
         return found
 
     def _fall_back(self) -> bool:
@@ -86,12 +104,12 @@ def _direct_work(problem: Subproblem) -> tuple[float, float]:
     return forming, order**2 * (CHOLESKY_SLOWDOWN * order / 3 + 4 * MEMORY_TRAFFIC)
 
 
-def _iterative_work(problem: Subproblem, products: float, columns: float) -> float:
-    m, product = problem.variables, _product_work(problem)
-    setup = (
-        PYTHON_OVERHEAD + 8 * product + columns * (m * (columns + 4 * MEMORY_TRAFFIC) + columns**2)
-    )
-    return setup + products * 2 * (product + MEMORY_TRAFFIC * m * (columns + 5))
+def _iterative_work(problem: Subproblem, effort: _Effort) -> float:
+    m, product, (products, columns) = problem.variables, _product_work(problem), effort
+    selecting = 12 * product + min(2 * MEMORY_TRAFFIC * m * problem.outer.rows, 40 * product)
+    inverting = columns * (m * (columns + 8 * MEMORY_TRAFFIC) + columns**2)
+    iterating = products * 2 * (product + MEMORY_TRAFFIC * m * (columns + 5))
+    return PYTHON_OVERHEAD + selecting + inverting + iterating
 
 
 def _product_work(problem: Subproblem) -> float:
