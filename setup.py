@@ -10,6 +10,8 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 KERNELS = Path("cython_kernels")
+# Cython's own support code is most of a small kernel, so it is compiled once, into this module.
+SHARED = "conicbundle._kernels._cython"
 CHECK_BOUNDS = os.environ.get("CONICBUNDLE_BOUNDSCHECK") == "1"
 
 
@@ -41,16 +43,18 @@ class BuildKernels(build_ext):
 
 def extensions(sources):
     headers = [str(header) for header in KERNELS.glob("*.h")]
+    kernels = [
+        Extension(
+            f"conicbundle._kernels.{source.stem}",
+            [str(source)],
+            include_dirs=[str(KERNELS)],
+            depends=headers,
+        )
+        for source in sources
+    ]
     return cythonize(
-        [
-            Extension(
-                f"conicbundle._kernels.{source.stem}",
-                [str(source)],
-                include_dirs=[str(KERNELS)],
-                depends=headers,
-            )
-            for source in sources
-        ],
+        [*kernels, Extension(SHARED, [])],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/checked" if CHECK_BOUNDS else "build/unchecked",
         compiler_directives={
             "language_level": 3,

@@ -79,7 +79,7 @@ def scaling_row(count, layout, individual, time_limit):
         minimum_by_highs(pieces, windows, size),
         (seconds - Pieces.seconds) / result.nit,
     )
-    error = f"{(result.fun - exact) / abs(exact):.0e}"
+    error = f"{(result.fun - exact) / abs(exact):.1e}"
     models = "automatic" if individual is None else f"{individual} individual"
     figures = map(figure, (seconds, 1e3 * overhead / count, peak / 1e3))
     return count, size, layout, models, result.status, result.nit, error, *figures

@@ -15,12 +15,10 @@ class Facility(cb.Oracle):
     """The profit of one facility at the prices y. Its primal data is the pair (oᵢ, xᵢ)."""
 
     def __init__(self, opening_cost, costs, demands, supply):
-        self.opening_cost, self.costs, self.demands, self.supply = (
-            opening_cost,
-            costs,
-            demands,
-            supply,
-        )
+        self.opening_cost = opening_cost
+        self.costs = costs
+        self.demands = demands
+        self.supply = supply
 
     def evaluate(self, y):
         gains = y - self.costs

@@ -115,10 +115,8 @@ def _merged(blocks: list[Block]) -> tuple[list[Block], list[slice]]:
     ends = np.empty(len(blocks), dtype=int)
     ends[order] = np.cumsum([blocks[i].cone.size for i in order])
     spans = [slice(end - block.cone.size, end) for block, end in zip(blocks, ends, strict=True)]
-    linear, others = (
-        [blocks[i] for i in order[: sum(is_linear)]],
-        [blocks[i] for i in order[sum(is_linear) :]],
-    )
+    linear = [blocks[i] for i in order[: sum(is_linear)]]
+    others = [blocks[i] for i in order[sum(is_linear) :]]
     if len(linear) > 1:
         constants = np.concatenate([block.constants for block in linear])
         rows = stack_rows([block.rows for block in linear])

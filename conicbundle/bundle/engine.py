@@ -206,11 +206,9 @@ class Engine:
 
     def _confirm_optimum(self, limits: Limits) -> Status | None:
         """The model's verdict holds if no penalty is too weak and the centre's value is right."""
-        function, certificate, weight = (
-            self.function,
-            self._trial.certificate,
-            self._trial.first_weight,
-        )
+        function = self.function
+        certificate = self._trial.certificate
+        weight = self._trial.first_weight
         assert certificate is not None
         if self._strengthen_penalties(certificate, 10):
             self.scale_weight(10 * weight / self.proximal.weight.value)

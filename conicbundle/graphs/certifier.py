@@ -21,6 +21,8 @@ MOST_FLOPS = 3e11
 RANDOM_VECTORS = 8
 # Converged vectors would end the search at once, before the random ones have found anything.
 SEARCH_PASSES = 6
+# The block eigensolver holds several copies of a factor; with more entries, one vector has to do.
+LARGEST_BLOCK = 10_000_000
 MOST_ATTEMPTS = 12
 
 
@@ -71,9 +73,12 @@ class Certifier:
 
     def best_bound(self, estimate: Estimate, precision: float, deadline: float) -> Dual | None:
         """What these multipliers give, to about this precision."""
-        found = self.eigenpairs(estimate, precision / 3, deadline)
-        lowest = estimate.value + self._trace * found.values[0]
-        slack = max(precision, 2 * self._trace * found.error)
+        if estimate.factor.size > LARGEST_BLOCK:
+            lowest, slack = self.rough_value(estimate, precision), precision
+        else:
+            found = self.eigenpairs(estimate, precision / 3, deadline)
+            lowest = estimate.value + self._trace * found.values[0]
+            slack = max(precision, 2 * self._trace * found.error)
         for attempt in range(MOST_ATTEMPTS):
             if dual := self.attempt(estimate, lowest, lowest + slack * 5**attempt):
                 return dual

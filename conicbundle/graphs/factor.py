@@ -79,10 +79,8 @@ class Factor:
         if form.sizes is not None:
             y -= form.sizes * (factor @ self._fitted_multiplier(form.sizes, factor, y))
             self._fit_penalty(float(y.sum()))
-        gram, projected = (
-            _weighted_gram(factor, form.degrees),
-            projected - _weighted_gram(factor, y),
-        )
+        gram = _weighted_gram(factor, form.degrees)
+        projected = projected - _weighted_gram(factor, y)
         if form.sizes is not None:
             gram, projected = self._within_balance(form.sizes, factor, y, gram, projected)
 

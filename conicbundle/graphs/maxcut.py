@@ -4,8 +4,8 @@ from typing import Any, Unpack
 
 from conicbundle.graphs.graph import as_graph
 from conicbundle.graphs.options import GraphOptions, Options
-from conicbundle.graphs.partition import solve_partitioning
 from conicbundle.graphs.result import GraphResult
+from conicbundle.graphs.solve import solve_partitioning
 
 
 def maxcut(graph: Any, **options: Unpack[GraphOptions]) -> GraphResult:

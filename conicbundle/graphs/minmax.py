@@ -64,10 +64,8 @@ def _coefficients(town: Town) -> Entries:
     n, contacts = len(town.groups), town.adjacency.tocoo()
     pair_of = np.zeros((GROUPS, GROUPS), dtype=int)
     pair_of[FIRSTS, SECONDS] = pair_of[SECONDS, FIRSTS] = np.arange(len(FIRSTS))
-    owners, people = (
-        n + 1 + pair_of[town.groups[contacts.row], town.groups[contacts.col]],
-        np.arange(n),
-    )
+    owners = n + 1 + pair_of[town.groups[contacts.row], town.groups[contacts.col]]
+    people = np.arange(n)
     diagonals = Entries.plain(n, people, people, people, np.full(n, -1.0))._replace(
         lifts=np.full((n, 1), n**-0.5), lift_owners=np.array([n]), lift_weights=np.array([-1.0])
     )

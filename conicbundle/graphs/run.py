@@ -60,10 +60,8 @@ class Run:
         self._names = PHASES[options.chosen_method]
         if options.cuts is not None:
             rough = Enclosure(relaxation, max(options.tol, TOLERANCE_BEFORE_CUTS))
-            self._rough, self._names = (
-                replace(self._final, enclosure=rough),
-                [*self._names, "odd-cycle"],
-            )
+            self._rough = replace(self._final, enclosure=rough)
+            self._names = [*self._names, "odd-cycle"]
         self._progress = Progress(COLUMNS, options.verbose)
         self._checkpoint = Checkpoint(
             options.checkpoint, options.checkpoint_interval, options.resume

@@ -44,8 +44,7 @@ class BundlePhase(Phase):
     ) -> None:
         self._context, self._form = context, context.enclosure.relaxation.balanced
         enclosure = context.enclosure
-        tolerance = lambda value, _: ENGINE_SHARE * enclosure.allowed_gap(value)  # noqa: E731
-        self._engine = Engine(Settings(tolerance, context.kkt, context.rng))
+        self._engine = Engine(Settings(self._engine_tolerance, context.kkt, context.rng))
         self._failed_at = math.inf
         problem = self._cold_problem()
         self._least_weight = LEAST_WEIGHT / FIRST_WEIGHT * problem.proximal.weight.value
@@ -84,6 +83,9 @@ class BundlePhase(Phase):
         model = self._engine.function.parts[0].model
         assert isinstance(model, SpectralModel)
         return model
+
+    def _engine_tolerance(self, value: float, _unit: float) -> float:
+        return ENGINE_SHARE * self._context.enclosure.allowed_gap(value)
 
     def _oracle(self, cuts: Cuts | None) -> SpectralOracle:
         return SpectralOracle(

@@ -126,10 +126,8 @@ class PolyhedralModel(Model):
             surplus = len(bundle.use) + len(evaluation.minorants) - self._capacity
             if surplus > 0:
                 bundle = bundle.merged(weights.final[0], surplus + 1)
-        bundle, known = (
-            bundle.joined(evaluation, point),
-            (point, evaluation.value + evaluation.error),
-        )
+        bundle = bundle.joined(evaluation, point)
+        known = (point, evaluation.value + evaluation.error)
         bundle.check_below(*known)
         if self.known is not None:
             bundle.check_below(*self.known)

@@ -1,0 +1,99 @@
+"""A whole solve of Max-Cut or bisection: relax, round, and report."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from conicbundle.arrays import Floats
+from conicbundle.graphs.graph import Graph
+from conicbundle.graphs.options import Options
+from conicbundle.graphs.partition import Partitioning
+from conicbundle.graphs.result import GraphResult
+from conicbundle.graphs.rounding import cut_weight
+from conicbundle.graphs.run import Outcome, Run
+from conicbundle.limits import Limits
+from conicbundle.status import Status
+from conicbundle.threads import limit_threads
+
+ENDINGS = {
+    Status.OPTIMAL: "the gap is within the tolerance",
+    Status.ITERATION_LIMIT: "the iteration limit was reached",
+    Status.TIME_LIMIT: "the time limit was reached",
+    Status.INTERRUPTED: "the run was interrupted",
+    Status.STALLED: "the gap no longer shrinks",
+}
+LEAST_ROUNDING_SECONDS = 0.5
+
+
+class _Primal(NamedTuple):
+    value: float
+    factor: Floats
+    shrinkage: float
+
+
+def solve_partitioning(graph: Graph, difference: int | None, options: Options) -> GraphResult:
+    limits, rng = Limits(options.max_iter, options.time_limit), np.random.default_rng(options.seed)
+    with limit_threads(options.threads):
+        problem = Partitioning(graph, difference)
+        outcome = Run(problem.relaxation, options, limits, rng).solve()
+        dual = outcome.enclosure.dual
+        certificate, bound = problem.certificate(dual, with_cuts=options.cuts is not None)
+        solved_at = limits.elapsed
+
+        hurried = outcome.status == Status.INTERRUPTED
+        seconds = 0 if hurried else max(limits.remaining, LEAST_ROUNDING_SECONDS)
+        side = problem.rounded(problem.whole_factor(outcome.factor), rng, seconds)
+        cut, rounded_at = cut_weight(graph.adjacency, side), limits.elapsed
+
+    primal = _best_primal(problem, outcome, _Primal(cut, side[:, None].astype(np.float64), 0.0))
+    return GraphResult(
+        **_verdict(problem, outcome, primal.value, bound, options.tol),
+        certified=dual.certified,
+        cut=cut,
+        vertices=graph.vertices,
+        edges=graph.edges,
+        method="+".join(phase["name"] for phase in outcome.phases) or "presolve",
+        kkt=outcome.kkt,
+        iterations=sum(phase["iterations"] for phase in outcome.phases),
+        oracle_calls=sum(phase["oracle_calls"] for phase in outcome.phases),
+        seconds={"read": 0.0, "solve": solved_at, "round": rounded_at - solved_at},
+        phases=outcome.phases,
+        V=primal.factor,
+        side=side,
+        shrinkage=None if options.cuts is None else primal.shrinkage,
+        difference=difference,
+        labels=graph.labels,
+        history=outcome.history,
+        **certificate,
+    )
+
+
+def _best_primal(problem: Partitioning, outcome: Outcome, cut: _Primal) -> _Primal:
+    """A cut is feasible for the relaxation too, and may be the better point."""
+    value, factor, shrinkage = outcome.enclosure.primal
+    value = problem.relaxation.units.of(value)
+    if problem.sense * cut.value > problem.sense * value:
+        return cut
+    return _Primal(value, problem.whole_factor(factor), shrinkage)
+
+
+def _verdict(
+    problem: Partitioning, outcome: Outcome, primal: float, bound: float, tol: float
+) -> dict[str, Any]:
+    """The status rests on the very numbers that are reported."""
+    # Rounding may carry the primal value past a bound that it attains.
+    lower, upper = (min(primal, bound), bound) if problem.sense > 0 else (bound, max(primal, bound))
+    size = max(abs(lower), abs(upper), problem.relaxation.units.floor)
+    gap = (upper - lower) / size if size else 0.0
+    unfinished = Status.STALLED if outcome.status == Status.OPTIMAL else outcome.status
+    status = Status.OPTIMAL if gap <= tol else unfinished
+    message = ENDINGS[status]
+    if (reason := outcome.reason_against_proof) is not None:
+        message += f"; the bound rests on an iterative eigenvalue, since {reason}"
+    return {
+        "status": status,
+        "message": message,
+        "lower_bound": lower,
+        "upper_bound": upper,
+        "gap": gap,
+    }
