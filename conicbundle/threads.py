@@ -3,7 +3,7 @@
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import lru_cache
 
 from threadpoolctl import ThreadpoolController
@@ -12,17 +12,16 @@ from conicbundle.errors import InputError
 
 # Below this work, NumPy's and SciPy's thread pools cost each other more than they gain.
 PARALLEL_FLOPS = 5e9
+MODULES_WITH_POOLS = ("scipy.linalg", "sksparse.cholmod", "conicbundle._kernels.block_operators")
 
 
 @contextmanager
-def limit_threads(count: int | None, *, only_blas: bool = False) -> Iterator[None]:
+def limit_threads(count: int | None) -> Iterator[None]:
     """Limit the pools of the libraries that are loaded by now. None leaves them as they are."""
-    if count is None:
-        yield
-        return
-    if count < 1:
+    if count is not None and count < 1:
         raise InputError(f"threads must be at least 1, but is {count}")
-    with _controller(len(sys.modules)).limit(limits=count, user_api="blas" if only_blas else None):
+    controller = _controller()
+    with nullcontext() if count is None else controller.limit(limits=count):
         yield
 
 
@@ -48,7 +47,7 @@ class _SharedLimit:
     def acquire(self) -> None:
         with self._lock:
             if not self._holders:
-                self._limit = _controller(len(sys.modules)).limit(limits=1, user_api="blas")
+                self._limit = _controller().limit(limits=1, user_api="blas")
             self._holders += 1
 
     def release(self) -> None:
@@ -61,7 +60,11 @@ class _SharedLimit:
 _single_thread = _SharedLimit()
 
 
+def _controller() -> ThreadpoolController:
+    return _find_pools(tuple(name in sys.modules for name in MODULES_WITH_POOLS))
+
+
 @lru_cache(maxsize=1)
-def _controller(_loaded_modules: int) -> ThreadpoolController:
-    # Finding the pools takes milliseconds, and only an import can add one.
+def _find_pools(_loaded: tuple[bool, ...]) -> ThreadpoolController:
+    """This takes as long as a small solve, so it is repeated only when a pool may have come."""
     return ThreadpoolController()

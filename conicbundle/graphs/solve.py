@@ -32,8 +32,9 @@ class _Primal(NamedTuple):
 
 
 def solve_partitioning(graph: Graph, difference: int | None, options: Options) -> GraphResult:
-    limits, rng = Limits(options.max_iter, options.time_limit), np.random.default_rng(options.seed)
+    rng = np.random.default_rng(options.seed)
     with limit_threads(options.threads):
+        limits = Limits(options.max_iter, options.time_limit)
         problem = Partitioning(graph, difference)
         outcome = Run(problem.relaxation, options, limits, rng).solve()
         dual = outcome.enclosure.dual
