@@ -4,43 +4,41 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from conicbundle._kernels.fields import number_names, split
 from conicbundle.arrays import Floats, Indices
 from conicbundle.graphs.graph import EdgeList
-from conicbundle.io.table import BLANKS, Table
+from conicbundle.io.table import Table
 from conicbundle.io.text import decode, excerpt
+from conicbundle.io.titles import Columns, has_titles, titled_columns
 
-_NODE = r"(node|vertex|id|name)"
-_TAIL_TITLE = re.compile(rf"(source|src|from|tail|start|origin){_NODE}*|{_NODE}+[1a]|[ui]|v1")
-_HEAD_TITLE = re.compile(rf"(target|dst|dest|destination|to|head|end){_NODE}*|{_NODE}+[2b]|[vj]|v2")
-_WEIGHT_TITLE = re.compile(r"(edge)?weights?|w")
-_INDEX_TITLE = re.compile(r"(edge)?(id|index|no|nr)?")
+_MOST_COLUMNS = 64
 _TAG = re.compile(rb"^[ \t]*+[#%]\w.*", re.MULTILINE)
-_CAPTION_ROWS = 5
-
-
-class _Columns(NamedTuple):
-    tail: int
-    head: int
-    weight: int | None
+# What a spreadsheet shows for a formula that failed, in any language: #N/A, #REF!, #NAME?
+_FAILED_CELL = r"(N/A|NV|[A-Z/0]{3,}[!?])"
+_FAILED_NAME = re.compile(f"#{_FAILED_CELL}")
+_FAILED_ROW = re.compile(rf"#(?<![^\n].){_FAILED_CELL}(?=[,;\t])".encode())
+_FAILED = "{} is a spreadsheet's error, not a vertex"
+# The first field of `(1, 2)`, `[[1, 2]` or `1: 2`.
+_PUNCTUATED = re.compile(r"[(\[{][^)\]}]*|\d+:")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b"))
 
 
 def read_edge_list(table: Table) -> EdgeList:
-    table = _without_caption(table)
-    has_title = _has_title(table)
-    body = table.after(has_title)
-    if not len(body):
-        raise table.error(0, "there are no edges below the title row")
-    if has_title:
-        width = table.common_width(range(2, 65), "SOURCE TARGET WEIGHT")
-        columns = _titled_columns(table)
+    _check_no_failed_row(table)
+    if has_title := has_titles(table):
+        if len(table) == 1:
+            raise table.error(0, "there are no edges below the title row")
+        table = table.filled_up(_MOST_COLUMNS)
+        width = table.common_width(range(2, _MOST_COLUMNS + 1), "SOURCE TARGET WEIGHT")
+        columns = titled_columns(table)
     else:
+        _check_no_matrix(table)
         width = table.common_width(range(2, 4), "VERTEX VERTEX WEIGHT")
-        columns = _Columns(0, 1, 2 if width == 3 else None)
+        columns = Columns(0, 1, 2 if width == 3 else None)
+    body = table.after(has_title)
     if columns.weight is None:
         weights = np.ones(len(body))
     else:
@@ -51,66 +49,19 @@ def read_edge_list(table: Table) -> EdgeList:
     return EdgeList(labels, tails, heads, weights, body.place)
 
 
-def _without_caption(table: Table) -> Table:
-    """Skip the lines of words that a spreadsheet has above its table, such as `sep=;`."""
-    for _ in range(min(_CAPTION_ROWS, len(table) - 1)):
-        in_one_cell = table.widths[0] == 1 and np.isnan(table.values[0])
-        if not in_one_cell or table.widths[-1] == 1:
-            break
-        among_names = np.isnan(table.numbers(len(table) - 1)[:2]).any()
-        if (among_names or table.separator == BLANKS) and table.words(0) != ["sep="]:
-            table.warn(0, "this line is skipped as a caption")  # it may be a vertex's name
-        table = table.after(1)
-    return table
+def _check_no_failed_row(table: Table) -> None:
+    """Such a row starts like a comment, and would be lost without a word."""
+    if len(table.comments) and (row := _FAILED_ROW.search(table.text.data)):
+        cause = _FAILED.format(excerpt(decode(row[0])))
+        raise table.text.error(table.text.line_at(row.start()), cause)
 
 
-def _has_title(table: Table) -> bool:
-    """Whether the first row is all words, where the others have numbers or it names columns."""
-    if not np.isnan(table.numbers(0)).all():
-        return False
-    if len(table) > 1 and not np.isnan(table.numbers(1)[2:]).all():
-        return True
-    if len(table) > 1 and table.widths[0] == 2 and not np.isnan(table.values[2:]).any():
-        return True
-    titles = _titles(table)
-    if _find(_TAIL_TITLE, titles) is None or _find(_HEAD_TITLE, titles) is None:
-        return False
-    if len(titles) > 2 or (table.widths != 2).any():
-        return True
-    _, ends = number_names(table.text.data, ord(table.separator), table.lines, 0, 1)
-    return bool((ends[:, 1:] > 1).all())  # names that come again are vertices
+def _check_no_matrix(table: Table) -> None:
+    if len(table) > 3 and (table.widths == len(table)).all():
+        raise table.error(0, "this looks like an adjacency matrix: save it as Matrix Market")
 
 
-def _titles(table: Table) -> list[str]:
-    return [re.sub(r"[\W_]", "", word).lower() for word in table.words(0)]
-
-
-def _find(pattern: re.Pattern[str], titles: list[str]) -> int | None:
-    return next((column for column, title in enumerate(titles) if pattern.fullmatch(title)), None)
-
-
-def _titled_columns(table: Table) -> _Columns:
-    """Columns go by their titles where these are known, and else by their order."""
-    titles = _titles(table)
-    tail, head, weight = (_find(kind, titles) for kind in (_TAIL_TITLE, _HEAD_TITLE, _WEIGHT_TITLE))
-    left = [column for column in range(len(titles)) if column != weight]
-    if len(left) > 2 and _INDEX_TITLE.fullmatch(titles[left[0]]):
-        del left[0]
-    if tail is None or head is None:
-        ends, known = left[:2], {tail, head} - {None}
-    else:
-        ends, known = [tail, head], {tail, head}
-    others = [column for column in left if column not in ends]
-    # Before unknown titles, `id` may be a vertex as well as a row's number.
-    if len(ends) == 2 and known <= {*ends} and (known or titles[0] != "id" or 0 in ends):
-        if not others or (weight is not None and len(known) == 2):
-            return _Columns(ends[0], ends[1], weight)
-        if len(others) == 1 and weight is None:
-            return _Columns(ends[0], ends[1], others[0])
-    raise table.error(0, "the columns are unclear: title them source, target and weight")
-
-
-def _vertices(body: Table, columns: _Columns, width: int) -> tuple[Sequence[Hashable], Indices]:
+def _vertices(body: Table, columns: Columns, width: int) -> tuple[Sequence[Hashable], Indices]:
     """The labels, and the two ends of each edge as indices into them."""
     ids = np.stack([body.values[column::width] for column in (columns.tail, columns.head)])
     largest = ids.max()
@@ -135,18 +86,16 @@ def _vertices(body: Table, columns: _Columns, width: int) -> tuple[Sequence[Hash
     return np.flatnonzero(present).tolist(), (np.cumsum(present, dtype=np.int32) - 1)[whole]
 
 
-def _named_vertices(body: Table, columns: _Columns, ids: Floats) -> tuple[list[str], Indices]:
+def _named_vertices(body: Table, columns: Columns, ids: Floats) -> tuple[list[str], Indices]:
     names, spelled = number_names(body.text.data, ord(body.separator), body.lines, *columns[:2])
     vertices: dict[str, int] = {}
     merged = [vertices.setdefault(_label(name), len(vertices)) for name in names]
     labels, ends = list(vertices), np.array(merged, np.int32)[spelled]
-    if "" in vertices:
-        row = int((ends == vertices[""]).any(axis=0).argmax())
-        raise body.error(row, "a vertex is missing: its cell is empty")
+    _check_names(body, labels, ends)
     for number, name in enumerate(names):
         if not name.isascii() and decode(name).encode() != name:
             row = int((spelled == number).any(axis=0).argmax())
-            body.warn(row, f"names are not UTF-8; as Latin-1 this is {excerpt(_label(name))}")
+            body.warn(row, f"names are not UTF-8; as Windows-1252 this is {excerpt(_label(name))}")
             break
     if 0 < (words := np.isnan(ids)).sum() <= ids.size // 4:
         row, end = np.argwhere(words.T)[0]
@@ -156,15 +105,27 @@ def _named_vertices(body: Table, columns: _Columns, ids: Floats) -> tuple[list[s
     return labels, ends
 
 
+def _check_names(body: Table, labels: list[str], ends: Indices) -> None:
+    if _PUNCTUATED.fullmatch(labels[0]):
+        raise body.error(0, f"{excerpt(labels[0])} is not a vertex: leave out brackets and colons")
+    for vertex, label in enumerate(labels):
+        if not label or (label[0] == "#" and _FAILED_NAME.fullmatch(label)):
+            cause = _FAILED if label else "a vertex is missing: its cell is empty"
+            raise body.error(int((ends == vertex).any(axis=0).argmax()), cause.format(repr(label)))
+
+
 def _label(name: bytes) -> str:
     """Spellings that look the same, with other blanks or composed accents, are one name."""
-    return " ".join(unicodedata.normalize("NFC", decode(name)).replace('""', '"').split())
+    label = decode(name)
+    if not label.isascii():
+        label = unicodedata.normalize("NFC", label.translate(_INVISIBLE))
+    return " ".join(label.replace('""', '"').split())
 
 
 def _warn_of_skipped_names(body: Table) -> None:
     for line in _TAG.finditer(body.text.data) if len(body.comments) else ():
-        if len(split(line[0], ord(body.separator), 65)) == body.widths[0]:
-            place = body.text.place(body.text.data.count(b"\n", 0, line.start()) + 1)
+        if len(split(line[0], ord(body.separator), _MOST_COLUMNS + 1)) == body.widths[0]:
+            place = body.text.place(body.text.line_at(line.start()))
             message = "skipped as a comment; put a name that starts with # or % in quotes"
             warnings.warn(f"{place}: {message}", stacklevel=6)
             return

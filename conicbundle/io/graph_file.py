@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+import numpy as np
+
 from conicbundle.errors import InputError
 from conicbundle.graphs.graph import EdgeList, Graph
 from conicbundle.io import GRAPH_FORMATS
@@ -10,16 +12,18 @@ from conicbundle.io.dimacs import is_dimacs, read_dimacs
 from conicbundle.io.edge_list import read_edge_list
 from conicbundle.io.matrix_market import is_matrix_market, read_matrix_market
 from conicbundle.io.metis import may_be_metis, read_metis, resembles_metis
+from conicbundle.io.networkx_list import is_networkx_list, with_plain_weights
 from conicbundle.io.rudy import read_rudy, resembles_rudy
 from conicbundle.io.table import Table, read_table
 from conicbundle.io.text import FilePath, Text, read_text
+from conicbundle.io.titles import without_caption
 
 _READERS: dict[str, Callable[[Text], EdgeList]] = {
-    "rudy": lambda text: read_rudy(read_table(text)),
+    "rudy": lambda text: read_rudy(_rows(text)),
     "dimacs": read_dimacs,
-    "metis": lambda text: read_metis(read_table(text)),
+    "metis": lambda text: read_metis(_rows(text)),
     "matrix-market": read_matrix_market,
-    "edge-list": lambda text: read_edge_list(read_table(text)),
+    "edge-list": lambda text: read_edge_list(_rows(with_plain_weights(text))),
 }
 
 
@@ -34,12 +38,17 @@ def read_graph(path: FilePath, *, format: str | None = None) -> Graph:
         raise InputError(f"format must be one of {', '.join(GRAPH_FORMATS)}, but is {format!r}")
     text = read_text(path)
     format = format or _marked_format(text)
-    edges = _READERS[format](text) if format else _read_unmarked(read_table(text))
+    edges = _READERS[format](text) if format else _read_unmarked(_rows(text))
     return edges.to_graph()
 
 
 def _marked_format(text: Text) -> str | None:
-    return "matrix-market" if is_matrix_market(text) else "dimacs" if is_dimacs(text) else None
+    marks = {"matrix-market": is_matrix_market, "dimacs": is_dimacs, "edge-list": is_networkx_list}
+    return next((format for format, is_marked in marks.items() if is_marked(text)), None)
+
+
+def _rows(text: Text) -> Table:
+    return without_caption(read_table(text))
 
 
 def _read_unmarked(table: Table) -> EdgeList:
@@ -101,3 +110,7 @@ def _check_no_lost_header(table: Table) -> None:
         )
     if len(first) == 2 and _could_be_an_edge(table) and ((rest >= 1) & (rest <= first[0])).all():
         table.warn(0, "taken as an edge; if it is a rudy header, it promises too few edges")
+    below = table.after(1)
+    has_count = len(below) > 1 and np.isnan(first).all() and below.values[1] == len(below) - 1
+    if has_count and len(first) == 2 and resembles_rudy(below):
+        below.warn(0, "taken as an edge; if it is a rudy header, start the line above with #")

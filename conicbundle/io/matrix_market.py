@@ -45,7 +45,7 @@ def read_matrix_market(text: Text) -> EdgeList:
 def _banner(text: Text) -> list[str]:
     banner = _BANNER.search(text.data, 0, _BANNER_WITHIN_BYTES)
     words = decode(banner[1]).lower().split() if banner else []
-    line = text.data.count(b"\n", 0, banner.start()) + 1 if banner else 1
+    line = text.line_at(banner.start()) if banner else 1
     if len(words) != len(_CHOICES):
         raise text.error(
             line, "expected a banner like `%%MatrixMarket matrix coordinate real symmetric`"

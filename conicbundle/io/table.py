@@ -15,12 +15,13 @@ from conicbundle.graphs.graph import MAX_EDGES, MAX_VERTICES, EdgeList
 from conicbundle.io.text import Text, decode, excerpt
 
 BLANKS = " "
+DATA_LINE = re.compile(rb"^[ \t]*+[^#%\n].{0,4000}", re.MULTILINE)
 
 _SAMPLE_LINES = 200
-_DATA_LINE = re.compile(rb"^[ \t]*+[^#%\n].{0,4000}", re.MULTILINE)
 _QUOTED_OR_REMARK = re.compile(rb'"[^"]*"|\s#\s.*')
 _DECIMAL_COMMA_AMONG_BLANKS = re.compile(rb"\s*([^\s,]+\s+){2}[-+]?\d*,[-+\deE]+\s*")
-_NO_CELL_BETWEEN_TABS = re.compile(rb"[,;]\t|\t\s*\t|^\t|(^|\t)[-+\d.,]+ +[-+\d.,]+( |\t|$)")
+_NO_CELL_BETWEEN_TABS = re.compile(rb"[,;]\t|(^|\t)[-+\d.,]+ +[-+\d.,]+( |\t|$)")
+_EMPTY_CELL_BETWEEN_TABS = re.compile(rb"\t\s*\t|^\t")
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,15 @@ class Table:
             widths=self.widths[wanted],
             letters=self.letters[wanted],
         )
+
+    def filled_up(self, most: int) -> "Table":
+        """With NaN for the empty cells that end a row, up to a first row of at most `most`."""
+        width = self.widths[0]
+        if self.separator == BLANKS or width > most or self.widths.min() >= width:
+            return self
+        missing = np.maximum(width - self.widths, 0)
+        values = np.insert(self.values, np.repeat(np.cumsum(self.widths), missing), np.nan)
+        return replace(self, values=values, widths=self.widths + missing)
 
     def numbers(self, row: int) -> Floats:
         return self.after(row).values[: self.widths[row]]
@@ -168,20 +178,30 @@ def are_counts(numbers: Floats) -> bool:
 
 
 def _separator(text: Text) -> str:
-    found = islice(_DATA_LINE.finditer(text.data), _SAMPLE_LINES)
-    sample = [_QUOTED_OR_REMARK.sub(b"q", line[0]).rstrip() for line in found]
-    # Numbers are split at any blanks; only names, which may hold blanks, need tabs kept apart.
-    if (
-        all(b"\t" in line for line in sample)
-        and not any(_NO_CELL_BETWEEN_TABS.search(line) for line in sample[1:] or sample)
-        and any(re.search(rb"[^-+\d.,\s]", line) for line in sample)
-    ):
+    found = islice(DATA_LINE.finditer(text.data), _SAMPLE_LINES)
+    sample = [_QUOTED_OR_REMARK.sub(b"q", line[0]) for line in found]
+    if _has_cells_between_tabs(sample):
         return "\t"
     semicolons = sum(b";" in line for line in sample)
     commas = sum(
         b"," in line and not _DECIMAL_COMMA_AMONG_BLANKS.fullmatch(line) for line in sample
     )
     return ";" if 2 * semicolons >= len(sample) else "," if 2 * commas >= len(sample) else BLANKS
+
+
+def _has_cells_between_tabs(lines: list[bytes]) -> bool:
+    """Numbers are split at any blanks; only words, which may hold blanks, need tabs kept apart."""
+    has_words = any(re.search(rb"[^-+\d.,\s]", line) for line in lines)
+    body = [line.rstrip() for line in lines[1:] or lines]
+    if not has_words or any(_NO_CELL_BETWEEN_TABS.search(line) for line in body):
+        return False
+    full = [b"\t" in line and not _EMPTY_CELL_BETWEEN_TABS.search(line) for line in body]
+    first = lines[0].rstrip()
+    if b"\t" in first and all(full):
+        return True
+    # Runs of tabs may only align the columns. A spreadsheet gives each row as many tabs.
+    is_grid = len({line.count(b"\t") for line in lines}) == 1
+    return is_grid and (any(full) or (b"\t" in first and b"\t\t" not in first))
 
 
 def _position(where: slice | Indices, entry: int) -> int:

@@ -9,6 +9,7 @@ import os
 import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, TypeAlias
@@ -49,6 +50,10 @@ class Text:
         for number, line in enumerate(io.BytesIO(self.data), 1):
             yield number, decode(line).rstrip()
 
+    def line_at(self, offset: int) -> int:
+        """The number of the line that holds `data[offset]`."""
+        return self.data.count(b"\n", 0, offset) + 1
+
     def error(self, line: int | None, cause: str) -> InputError:
         """The error to raise, as `file:line: cause`, or `file: cause` if no line is at fault."""
         return InputError(f"{self.place(line)}: {cause}")
@@ -81,10 +86,12 @@ def read_text(path: FilePath) -> Text:
 
 
 def decode(raw: bytes) -> str:
-    """Read UTF-8, or else Latin-1, which takes any bytes."""
+    """Read UTF-8, or else Windows-1252, or else Latin-1, which takes any bytes."""
     try:
         return raw.decode()
     except UnicodeDecodeError:
+        with suppress(UnicodeDecodeError):
+            return raw.decode("cp1252")
         return raw.decode("latin-1")
 
 

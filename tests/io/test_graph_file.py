@@ -36,6 +36,13 @@ WEIGHTED = [
     "cost,from,to/2,1,2/-1.5,1,3/3,2,3/1,3,4",
     ",source,target,cost/0,1,2,2/1,1,3,-1.5/2,2,3,3/3,3,4,1",
     "Source,Target,Type,Id,Weight/1,2,U,9,2/1,3,U,8,-1.5/2,3,U,7,3/3,4,U,6,1",
+    "from,to,cost,note/1,2,2,/1,3,-1.5,new/2,3,3/3,4,1,",
+    "from\tto\tnote\tweight/1\t2\t\t2/1\t3\tvery new\t-1.5/2\t3\t\t3/3\t4\t\t1",
+    "Our edges\t\t/\t\t/a\tb\tc/1\t2\t2/1\t3\t-1.5/2\t3\t3/3\t4\t1",
+    "Report,,/Exported,2024,/from,to,cost/1,2,2/1,3,-1.5/2,3,3/3,4,1",
+    "sep=;/4;4;/1;2;2/1;3;-1,5/2;3;3/3;4;1",
+    "A graph of ours/4 4/1 2 2/1 3 -1.5/2 3 3/3 4 1",
+    "1 2 {'weight': 2}/1 3 {'a': 'b, c', 'weight': -1.5}/2 3 {'weight': np.int64(3)}/3 4 {}",
 ]
 UNWEIGHTED = [
     "4 4/1 2/1 3/2 3/3 4",
@@ -48,6 +55,9 @@ UNWEIGHTED = [
     "1 2/1 3/2 3/3 4",
     "left right/1 2/1 3/2 3/3 4",
     "id,source,target/7,1,2/8,1,3/9,2,3/10,3,4",
+    "sep=;/4;4/1;2/1;3/2;3/3;4",
+    "sep=;/4;4;/2;3;/1;3;/1;2;4/3;;",
+    "Source,Target,Type,Label/1,2,U,/1,3,U,x/2,3,U,/3,4,U,",
 ]
 
 
@@ -92,6 +102,8 @@ def test_every_form_gives_the_same_graph(read, lines, encoding):
         ("Lee, A\tNew York\t1/Lee, A\tb\t2", ["Lee, A", "New York", "b"], None),
         ('"a,""b""";"#c";1,5/d;"#c";2', ['a,"b"', "#c", "d"], None),
         ("Kö,N Y/Ko\u0308,b/b,N\xa0Y ", ["Kö", "N Y", "b"], None),
+        ("a,b/\ufeffb,c\u200b/c,a", ["a", "b", "c"], None),
+        ("(a) [b]/[b] 1:2", ["(a)", "[b]", "1:2"], None),
         ("a b 0,5/b c 1,5", ["a", "b", "c"], [("a", "b"), ("b", "c")]),
     ],
 )
@@ -122,6 +134,8 @@ def test_an_edge_of_weight_zero_is_counted_but_not_stored(read):
         ("1 2/2 3/3 4O", "g:3: '4O' is no number", 3),
         ("a b/#c a/b d", "g:2: skipped as a comment", 2),
         ("lonely/a b/b c", "g:1: .* caption", 2),
+        ("source,target,id/1,2,7/2,3,8", "g:1: all weights are 1; if the column 'id'", 2),
+        ("n m/5 2/1 2/2 3", "g:2: taken as an edge; if it is a rudy header", 3),
     ],
 )
 def test_warnings(read, lines, warning, total):
@@ -129,9 +143,19 @@ def test_warnings(read, lines, warning, total):
         assert read(lines).adjacency.sum() == 2 * total
 
 
+@pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
+def test_what_networkx_writes(tmp_path, delimiter):
+    networkx = pytest.importorskip("networkx")
+    written = networkx.les_miserables_graph()
+    written.add_edge("Valjean", "Hugo")
+    networkx.write_edgelist(written, tmp_path / "g", delimiter=delimiter)
+    graph = read_graph(tmp_path / "g")
+    assert np.array_equal(graph.adjacency.toarray(), networkx.to_numpy_array(written, graph.labels))
+
+
 def test_names_in_a_code_page(read):
     with pytest.warns(UserWarning, match="g:2: names are not UTF-8"):
-        assert read("a b/b Köln", "cp1252").labels[2] == "Köln"
+        assert read("a b/b Köln…/b Köln", "cp1252").labels[2:] == ["Köln…", "Köln"]
     assert read("# Граф/2 1/1 2 1", "cp1251").edges == 1
 
 
@@ -173,6 +197,17 @@ def test_names_in_a_code_page(read):
         ("1 2 1 99/2 3 1 99", "g:1: .* has 4 fields"),
         ("0 1 1/-1 2 1", "g:2: '-1' is not a vertex"),
         ("a,b,1/,b,1", "g:2: a vertex is missing"),
+        ("from,to,weight/a,b,1/b", "g:3: the weight ''"),
+        ("from,to,note/a,b/b", "g:3: a vertex is missing"),
+        ("from to weight/a b 1/b c", "g:3: the line has 2 fields"),
+        ("a,b,1/from,to,weight/b,c,1", "g:2: the weight 'weight'"),
+        ("1,2/#REF!,3/3,1", "g:2: '#REF!' is a spreadsheet's error"),
+        ("a;b/b;#NAME?", r"g:2: '#NAME\?' is a spreadsheet's error"),
+        ("(1, 2)/(1, 3)", r"g:1: '\(1' is not a vertex"),
+        ("1: 2/2: 3", "g:1: '1:' is not a vertex"),
+        ("0,1,1,0/1,0,1,0/1,1,0,1/0,0,1,0", "g:1: .* adjacency matrix"),
+        ("1 2 {}/2 3 {'weight': 2", "g:2: .* cut short"),
+        ("1 2 {'old': {'weight': 2}}", "g:1: .* holds another"),
         ("a,b,c,d/1,2,3,4", "g:1: the columns are unclear"),
         ("id,friend,cost/1,2,3", "g:1: the columns are unclear"),
         ("source,target", "g:1: there are no edges"),

@@ -1,0 +1,118 @@
+"""The words above a table of edges: a caption, and the titles of the columns."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from conicbundle._kernels.fields import number_names
+from conicbundle.io.table import BLANKS, Table, are_counts
+from conicbundle.io.text import excerpt
+
+_NODE = r"(node|vertex|id|name)"
+_TAIL_TITLE = re.compile(rf"(source|src|from|tail|start|origin){_NODE}*|{_NODE}+[1a]|[ui]|v1")
+_HEAD_TITLE = re.compile(rf"(target|dst|dest|destination|to|head|end){_NODE}*|{_NODE}+[2b]|[vj]|v2")
+_WEIGHT_TITLE = re.compile(r"(edge)?weights?|w")
+_INDEX_TITLE = re.compile(r"(edge)?(id|index|no|nr)?")
+_NO_WEIGHT_TITLE = re.compile(
+    r"(edge)?(id|index|key|label|name|type|date|year|timestamp|timeset|notes?|comments?)"
+)
+_CAPTION_ROWS = 5
+
+
+class Columns(NamedTuple):
+    tail: int
+    head: int
+    weight: int | None
+
+
+def without_caption(table: Table) -> Table:
+    """Skip the lines of words that a spreadsheet has above its table, such as `sep=;`."""
+    if rows := _rows_above_heading(table):
+        return table.after(rows)
+    # With no heading to go by, only a word that stands alone cannot be an edge.
+    for _ in range(min(_CAPTION_ROWS, len(table) - 1)):
+        in_one_cell = table.widths[0] == 1 and np.isnan(table.values[0])
+        if not in_one_cell or table.widths.max() == 1:
+            break
+        among_names = np.isnan(table.numbers(len(table) - 1)[:2]).any()
+        if (among_names or table.separator == BLANKS) and table.words(0) != ["sep="]:
+            table.warn(0, "this line is skipped as a caption")  # it may be a vertex's name
+        table = table.after(1)
+    return table
+
+
+def has_titles(table: Table) -> bool:
+    """Whether the first row is all words, where the others have numbers or it names columns."""
+    if not np.isnan(table.numbers(0)).all():
+        return False
+    if len(table) > 1 and not np.isnan(table.numbers(1)[2:]).all():
+        return True
+    if len(table) > 1 and table.widths[0] == 2 and not np.isnan(table.values[2:]).any():
+        return True
+    if not _names_both_ends(table):
+        return False
+    if (table.widths != 2).any():
+        return True
+    _, ends = number_names(table.text.data, ord(table.separator), table.lines, 0, 1)
+    return bool((ends[:, 1:] > 1).all())  # names that come again are vertices
+
+
+def titled_columns(table: Table) -> Columns:
+    """Columns go by their titles where these are known, and else by their order."""
+    titles = _titles(table)
+    tail, head, weight = (_find(kind, titles) for kind in (_TAIL_TITLE, _HEAD_TITLE, _WEIGHT_TITLE))
+    left = [column for column in range(len(titles)) if column != weight]
+    if len(left) > 2 and _INDEX_TITLE.fullmatch(titles[left[0]]):
+        del left[0]
+    if tail is None or head is None:
+        ends, known = left[:2], {tail, head} - {None}
+    else:
+        ends, known = [tail, head], {tail, head}
+    others = [column for column in left if column not in ends]
+    if len(known) == 2:
+        others = _possible_weights(table, others) if weight is None else []
+    # Before unknown titles, `id` may be a vertex as well as a row's number.
+    if len(ends) == 2 and known <= {*ends} and (known or titles[0] != "id" or 0 in ends):
+        if not others:
+            return Columns(ends[0], ends[1], weight)
+        if len(others) == 1 and weight is None:
+            return Columns(ends[0], ends[1], others[0])
+    raise table.error(0, "the columns are unclear: title them source, target and weight")
+
+
+def _rows_above_heading(table: Table) -> int:
+    """How many rows of words come before three or more titles, or before a rudy header."""
+    for row in range(min(_CAPTION_ROWS + 1, len(table) - 1)):
+        rest, numbers = table.after(row), table.numbers(row)
+        is_rudy_header = len(numbers) == 2 and rest.widths[1] == 3 and are_counts(numbers)
+        if is_rudy_header or (len(numbers) > 2 and _names_both_ends(rest)):
+            return row
+        is_weighted_edge = len(numbers) == table.widths[-1] > 2 and not np.isnan(numbers[-1])
+        if is_weighted_edge or not np.isnan(numbers[0]):
+            break
+    return 0
+
+
+def _names_both_ends(table: Table) -> bool:
+    titles = _titles(table)
+    found = _find(_TAIL_TITLE, titles), _find(_HEAD_TITLE, titles)
+    return None not in found and bool(np.isnan(table.numbers(0)).all())
+
+
+def _possible_weights(table: Table, columns: list[int]) -> list[int]:
+    """The columns whose titles do not say that they hold something else."""
+    titles, first_edge = _titles(table), table.numbers(1)
+    possible = [column for column in columns if not _NO_WEIGHT_TITLE.fullmatch(titles[column])]
+    if not possible and (numeric := [c for c in columns if not np.isnan(first_edge[c])]):
+        title = excerpt(table.words(0)[numeric[0]])
+        table.warn(0, f"all weights are 1; if the column {title} holds them, title it weight")
+    return possible
+
+
+def _titles(table: Table) -> list[str]:
+    return [re.sub(r"[\W_]", "", word).lower() for word in table.words(0)]
+
+
+def _find(pattern: re.Pattern[str], titles: list[str]) -> int | None:
+    return next((column for column, title in enumerate(titles) if pattern.fullmatch(title)), None)
