@@ -2,8 +2,9 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
@@ -14,38 +15,46 @@ from conicbundle.errors import InputError
 @contextmanager
 def write_atomically(path: str | PathLike[str]) -> Iterator[BinaryIO]:
     """Open a draft beside `path`, which replaces it once the block has ended without an error."""
-    if _is_stream(path):
-        with open(path, "wb") as stream:
-            yield stream
-        return
-    target = Path(path).resolve()
-    draft = _draft_beside(target)
-    try:
-        with open(draft, "xb") as file:
+    with _reporting_failure(path):
+        if _is_stream(path):
+            with open(path, "wb") as stream:
+                yield stream
+            return
+        with _draft_for(path) as (file, target):
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, target)
-    except OSError as error:
-        raise _unwritable(path, error) from None
-    finally:
-        if os.path.lexists(draft):
-            draft.unlink()
+            file.close()
+            os.replace(file.name, target)
 
 
 def check_writable(path: str | PathLike[str]) -> None:
     """Fail now, and not after a long solve, if `write_atomically(path)` would."""
-    try:
-        if _is_stream(path):
-            return
-        target = Path(path).resolve()
-        if target.is_dir():
-            raise InputError(f"{path}: cannot be written: it is a folder")
-        draft = _draft_beside(target)
-        draft.touch(exist_ok=False)
-        draft.unlink()
-    except OSError as error:
-        raise _unwritable(path, error) from None
+    with _reporting_failure(path):
+        if not _is_stream(path):
+            with _draft_for(path):
+                pass
+
+
+@contextmanager
+def _draft_for(path: str | PathLike[str]) -> Iterator[tuple[BinaryIO, Path]]:
+    """A new file with the permissions of the one that it is to replace, and that one's path."""
+    target = Path(os.path.realpath(path))
+    if target.is_dir():
+        raise OSError("it is a folder")
+    # Replacing needs only the folder's permission, but a file is made read-only to keep it.
+    if target.exists() and not os.access(target, os.W_OK):
+        raise OSError("it is read-only")
+    draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
+    with open(draft, "xb") as file:
+        try:
+            with suppress(OSError):  # there is no such file yet, or no such thing as permissions
+                shutil.copymode(target, draft)
+            yield file, target
+        finally:
+            with suppress(OSError):  # after a failure, the last of the buffer fails too
+                file.close()
+            draft.unlink(missing_ok=True)
 
 
 def _is_stream(path: str | PathLike[str]) -> bool:
@@ -53,9 +62,11 @@ def _is_stream(path: str | PathLike[str]) -> bool:
     return Path(path).is_char_device() or Path(path).is_fifo()
 
 
-def _draft_beside(target: Path) -> Path:
-    return target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
-
-
-def _unwritable(path: str | PathLike[str], error: OSError) -> InputError:
-    return InputError(f"{path}: cannot be written: {error.strerror or error}")
+@contextmanager
+def _reporting_failure(path: str | PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None

@@ -3,14 +3,19 @@
 import argparse
 import json
 import math
+import os
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 from conicbundle.atomic import check_writable
+from conicbundle.errors import InputError
 from conicbundle.plotting import figure_format
 from conicbundle.status import Status
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+
+_INPUTS = ("graph", "file")
+_OUTPUTS = ("save", "plot", "csv", "checkpoint")
 
 
 def add_command(
@@ -63,6 +68,18 @@ def check_outputs(*paths: str | None, plot: str | None = None) -> None:
             check_writable(path)
     if plot is not None:
         figure_format(plot)
+
+
+def check_nothing_is_overwritten(options: argparse.Namespace) -> None:
+    """Refuse an output that would replace the command's input, or another of its outputs."""
+    uses: dict[str, str] = {}
+    for name in (*_INPUTS, *_OUTPUTS):
+        path = getattr(options, name, None)
+        if not path or (os.path.exists(path) and not os.path.isfile(path)):
+            continue  # a device or a pipe is not replaced
+        use = "the input" if name in _INPUTS else f"the output of --{name}"
+        if (earlier := uses.setdefault(os.path.realpath(path), use)) != use:
+            raise InputError(f"{path}: --{name} would overwrite {earlier}")
 
 
 def print_result(options: argparse.Namespace, fields: Mapping[str, Any], summary: str) -> int:

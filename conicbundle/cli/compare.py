@@ -27,7 +27,9 @@ def register(commands: Commands) -> None:
     )
     add = parser.add_argument
     add("problem", choices=["maxcut", "bisect", "minmax-bisect"])
-    add("graph", nargs="?", metavar="GRAPH", help="for maxcut and bisect (default: a random graph)")
+    # With nargs="?", argparse would take the graph as left out if an option came before it.
+    graph = add("graph", metavar="[GRAPH]", help="for maxcut and bisect (default: a random graph)")
+    graph.required = False
     add("--format", choices=GRAPH_FORMATS, help="the file's format (default: by its content)")
     add(
         "--vertices",

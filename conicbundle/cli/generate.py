@@ -40,5 +40,4 @@ def run(options: argparse.Namespace) -> int:
     from conicbundle.io.rudy import write_rudy
 
     write_rudy(rudy_edges(options.arguments), sys.stdout)
-    sys.stdout.flush()
     return 0

@@ -1,6 +1,7 @@
 """The entry point: picks the command, and turns errors that a user can mend into one line."""
 
 import argparse
+import errno
 import os
 import sys
 import warnings
@@ -8,6 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from conicbundle import __version__
+from conicbundle.cli.common import check_nothing_is_overwritten
 from conicbundle.errors import InputError
 
 COMMANDS = ("maxcut", "bisect", "sdp", "qp", "compare", "generate")
@@ -19,7 +21,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
-            return int(options.run(options))
+            check_nothing_is_overwritten(options)
+            status = int(options.run(options))
+        sys.stdout.flush()
+        return status
     except (InputError, ImportError) as error:
         _say(f"error: {error}")
         return BAD_INPUT
@@ -29,10 +34,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _say("interrupted")
         return 1
-    except BrokenPipeError:
-        # The reader has left, as `head` does; Python's last flush must not complain either.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # the reader has left, as `head` does
+        _discard_output()
         return 1
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        _discard_output()
+        _say(f"error: standard output cannot be written: {error.strerror}")
+        return BAD_INPUT
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -46,6 +56,11 @@ def _parser() -> argparse.ArgumentParser:
     for name in COMMANDS:
         import_module(f"conicbundle.cli.{name}").register(commands)
     return parser
+
+
+def _discard_output() -> None:
+    """Python's last flush must not complain again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _say(line: str) -> None:

@@ -66,6 +66,43 @@ def test_bad_input_gets_one_line_and_status_2(arguments, capsys):
     assert err.count("\n") == 1
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "maxcut input --save ./input",
+        "bisect input --checkpoint link",
+        "sdp input --save input",
+        "qp link --save input",
+        "compare maxcut input --csv input",
+        "maxcut input --save output --checkpoint output",
+    ],
+)
+def test_no_output_replaces_another_file_of_the_command(arguments, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("input").write_text("2 1\n1 2 1\n")
+    Path("link").symlink_to("input")
+    assert main(arguments.split()) == 2
+    assert "would overwrite" in capsys.readouterr().err
+    assert Path("input").read_text() == "2 1\n1 2 1\n"
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_disk_gets_one_line(capsys, monkeypatch):
+    assert main(["maxcut", GRAPH, "--quiet", "--save", "/dev/full"]) == 2
+    out, err = capsys.readouterr()
+    assert "optimal" in out
+    assert err == "conicbundle: error: /dev/full: cannot be written: No space left on device\n"
+    with open("/dev/full", "w") as full:
+        monkeypatch.setattr(sys, "stdout", full)
+        assert main(["generate", "rudy", "-toroidal_grid_2D", "3", "3"]) == 2
+    assert "standard output cannot be written" in capsys.readouterr().err
+
+
+def test_compare_takes_options_before_its_graph(capsys):
+    assert main(["compare", "maxcut", "--quiet", "missing.txt"]) == 2
+    assert "missing.txt: cannot be read" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("problem", ["maxcut", "bisect", "minmax-bisect"])
 def test_compare(problem, capsys, tmp_path):
     arguments = [
