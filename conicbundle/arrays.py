@@ -18,6 +18,10 @@ Matrix: TypeAlias = Any  # Floats or Sparse
 def as_floats(values: Any, name: str, *, infinite: bool = False) -> Floats:
     """A C-ordered float64 copy without NaN, and without infinities unless they are allowed."""
     try:
+        if values is None:
+            raise TypeError("it is None")
+        if np.ma.is_masked(values):
+            raise TypeError("some entries are masked")
         if np.iscomplexobj(values):
             raise TypeError("complex numbers are not supported")
         array = np.array(values, dtype=np.float64, order="C")

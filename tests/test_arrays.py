@@ -98,3 +98,9 @@ def test_layouts(solver, layout):
 def test_a_matrix_that_is_not_symmetric_is_refused(solver):
     with pytest.raises(cb.InputError, match="symmetric"):
         SOLVERS[solver](np.triu(MATRIX))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_what_lies_under_a_mask_is_not_used(solver):
+    with pytest.raises(cb.InputError, match="masked"):
+        SOLVERS[solver](np.ma.masked_less(MATRIX, 0))

@@ -3,10 +3,17 @@
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
+from scipy.optimize import (
+    Bounds,
+    LinearConstraint,
+    NonlinearConstraint,
+    OptimizeResult,
+    OptimizeWarning,
+)
 
 from conicbundle.arrays import Floats, to_dense
 from conicbundle.bundle.minimize import minimize
@@ -29,8 +36,9 @@ def scipy_method(
 ) -> OptimizeResult:
     """For `scipy.optimize.minimize(fun, x0, jac=True, method=scipy_method)`.
 
-    `options` are those of `conicbundle.minimize`, and SciPy's `maxiter` and `disp`. Constraints may
-    have any of SciPy's forms, but must be linear.
+    `options` are those of `conicbundle.minimize`, and SciPy's `maxiter` and `disp`. Others are left
+    out with a warning, as by SciPy's methods. Constraints may have any of SciPy's forms, but must
+    be linear.
     """
     if not callable(jac):
         raise InputError("the bundle method needs subgradients: pass jac=True or a function")
@@ -47,7 +55,7 @@ def scipy_method(
         bounds=bounds,
         constraints=[_as_linear(constraint, x0) for constraint in constraints],
         callback=callback and _in_scipys_style(callback),
-        **{SCIPY_NAMES.get(name, name): value for name, value in options.items()},
+        **_known(options),
     )
     for constraint in constraints:
         # The function might be linear near the start only.
@@ -55,9 +63,18 @@ def scipy_method(
     return result
 
 
+def _known(options: Mapping[str, Any]) -> dict[str, Any]:
+    renamed = {SCIPY_NAMES.get(name, name): value for name, value in options.items()}
+    known = inspect.signature(minimize).parameters
+    if unknown := [name for name in renamed if name not in known]:
+        warnings.warn(f"unknown options: {', '.join(unknown)}", OptimizeWarning, stacklevel=4)
+    return {name: value for name, value in renamed.items() if name in known}
+
+
 def _in_scipys_style(callback: Callable[..., Any]) -> Callable[[OptimizeResult], Any]:
-    if set(inspect.signature(callback).parameters) == {"intermediate_result"}:
-        return lambda result: callback(intermediate_result=result)
+    with suppress(ValueError):  # some built-in functions have no signature
+        if set(inspect.signature(callback).parameters) == {"intermediate_result"}:
+            return lambda result: callback(intermediate_result=result)
     return lambda result: callback(result.x)
 
 

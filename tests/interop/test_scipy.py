@@ -1,6 +1,8 @@
+from collections import deque
+
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning, minimize
 
 import conicbundle as cb
 
@@ -46,7 +48,7 @@ def test_scipys_forms(options, value):
 
 
 def test_options_and_both_kinds_of_callback():
-    points, values = [], []
+    points, values = deque(), []
     assert (
         solve(options={"maxiter": 1, "kkt": "minres"}, callback=points.append).status
         == "iteration_limit"
@@ -54,6 +56,11 @@ def test_options_and_both_kinds_of_callback():
     assert points[0].shape == (2,)
     result = solve(callback=lambda intermediate_result: values.append(intermediate_result.fun))
     assert len(values) == result.nit
+
+
+def test_options_of_other_methods_get_scipys_warning():
+    with pytest.warns(OptimizeWarning, match="unknown options: ftol$"):
+        assert solve(options={"ftol": 1e-3, "maxiter": 1, "metric": "diagonal"}).nit == 1
 
 
 def test_a_separate_gradient_is_taken_and_a_missing_one_is_refused():
