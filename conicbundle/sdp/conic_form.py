@@ -76,6 +76,8 @@ def solve_conic(form: ConicForm, solve: Solver) -> ConicSolution:
         status = _solve_as_stated(replace(form, c=0 * form.c).dual(), solve).status
         if status == Status.UNBOUNDED:
             return ConicSolution(Status.INFEASIBLE, dual.errors)
+        if status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED):
+            return ConicSolution(status, dual.errors)
     swapped = {Status.INFEASIBLE: Status.UNBOUNDED, Status.UNBOUNDED: Status.INFEASIBLE}
     x = None if dual.multipliers is None else -dual.multipliers[len(form.h) :]
     return ConicSolution(swapped.get(dual.status, dual.status), dual.errors, x, dual.x)

@@ -154,6 +154,16 @@ def test_statuses(case):
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_a_limit_does_not_make_an_infeasible_model_with_a_ray_unbounded():
+    problem = cp.Problem(cp.Maximize(X[3, 3]), [X[0, 0] + X[1, 1] == -1])
+    problem.solve(solver=ConicBundleSolver())
+    steps = problem.solver_stats.num_iters
+    assert problem.status == "infeasible"
+    with pytest.raises(cp.SolverError):
+        problem.solve(solver=ConicBundleSolver(), max_iter=steps - 10)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 def test_options():
     problem = largest_eigenvalue(np.random.default_rng(0))
     problem.solve(solver=ConicBundleSolver(), max_iter=3)
