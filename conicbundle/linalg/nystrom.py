@@ -5,12 +5,14 @@ known by its products alone. It needs one product with a block, and no entry of 
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as la
 
-from conicbundle._kernels.operators import Operator
+from conicbundle._kernels.composite import ChainedOperator
+from conicbundle._kernels.operators import DiagonalOperator, Operator
 from conicbundle._kernels.woodbury import WoodburyOperator
 from conicbundle.arrays import Floats
 
@@ -90,8 +92,15 @@ def _approximate(probes: Floats, sketch: Floats) -> tuple[Floats, Floats]:
 
 
 def _preconditioner(scale: Floats, vectors: Floats, eigenvalues: Floats) -> Nystrom:
-    """(λₗ + 1) U (Λ + I)⁻¹ Uᵀ + I − UUᵀ, between the scalings."""
+    """(λₗ + 1) U (Λ + I)⁻¹ Uᵀ + I − UUᵀ, between the scalings.
+
+    It is applied as the square of its root. A single pass leaves rounding errors along U, which
+    the large eigenvalues magnify: that cost conjugate gradients a fifth more iterations.
+    """
     damping = (eigenvalues.min(initial=np.inf) + 1) / (eigenvalues + 1)
-    core = np.diag(np.sqrt(1 - np.maximum(damping, _STRONGEST_DAMPING)))
-    inverse = WoodburyOperator(scale, np.ascontiguousarray(vectors.T), core)
+    core = np.diag(np.sqrt(1 - np.sqrt(np.maximum(damping, _STRONGEST_DAMPING))))
+    root = WoodburyOperator(np.ones(len(scale)), np.ascontiguousarray(vectors.T), core)
+    inverse = reduce(
+        ChainedOperator, [DiagonalOperator(scale), root, root, DiagonalOperator(scale)]
+    )
     return Nystrom(inverse, eigenvalues, scale[:, None] * vectors)

@@ -124,6 +124,11 @@ def scaled(matrix: LinearMap, left: Floats, right: Floats) -> LinearMap:
     )
 
 
+def rows_times(rows: Floats, matrix: LinearMap) -> Floats:
+    """The product of a few rows with A. BLAS is half as fast again this way round."""
+    return np.asarray(rows @ matrix if isinstance(matrix, np.ndarray) else (matrix.T @ rows.T).T)
+
+
 def densified(matrix: LinearMap) -> LinearMap:
     """A sparse matrix as a dense one, if it is so full that BLAS is faster."""
     full = sp.issparse(matrix) and matrix.nnz > _DENSE_SHARE * matrix.shape[0] * matrix.shape[1]

@@ -69,3 +69,9 @@ def test_a_guess_sharpens_the_estimates():
     cold = sketch(matrix, shift, rank=10)
     warm = sketch(matrix, shift, rank=10, guess=cold.directions)
     assert cold.eigenvalues.sum() * 1.2 < warm.eigenvalues.sum() <= spectrum[:10].sum()
+
+
+def test_strong_damping_is_not_lost_in_rounding():
+    result = sketch(with_spectrum(np.r_[1e13, np.ones(39)]), np.ones(40), rank=5)
+    top, damping = result.directions[:, 0].copy(), np.divide(*result.eigenvalues[[-1, 0]] + 1)
+    assert top @ (result.inverse @ top) == pytest.approx(damping, rel=1e-7, abs=0)

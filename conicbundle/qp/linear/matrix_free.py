@@ -9,7 +9,14 @@ from conicbundle.linalg.nystrom import nystrom
 from conicbundle.linalg.partial_cholesky import partial_cholesky
 from conicbundle.qp.linear.krylov import Preconditioner
 from conicbundle.qp.linear.system import Diagonals
-from conicbundle.qp.matrices import LinearMap, RowSizes, densified, diagonal_of, is_operator
+from conicbundle.qp.matrices import (
+    LinearMap,
+    RowSizes,
+    densified,
+    diagonal_of,
+    is_operator,
+    rows_times,
+)
 
 _FIRST_RANK, _MOST_RANK = 16, 1024
 _BLOCK = 64
@@ -38,25 +45,24 @@ class _LowRank(_MatrixFree):
 
     def __init__(self, Q: LinearMap, A: LinearMap, rank: int | None) -> None:
         super().__init__(Q, A)
-        self._rank = _FIRST_RANK if rank is None else rank
         self._most = min(_MOST_RANK if rank is None else rank, A.shape[0])
+        self._rank = min(_FIRST_RANK if rank is None else rank, self._most)
         # In a product with a block, a dense matrix does several columns in the time of one.
         self._column_cost = 0.25 if isinstance(self._A, np.ndarray) else 1.0
         self._iterations = 0
-
-    def _next_rank(self) -> int:
-        if self._iterations > 2 * self._column_cost * self._rank:
-            self._rank *= 2
-        self._rank, self._iterations = min(self._rank, self._most), 0
-        self.entries = self._rank * self._A.shape[0]
-        return self._rank
 
     def observe(self, iterations: int) -> None:
         self._iterations += iterations
 
     def strengthen(self) -> bool:
-        self._rank *= 2
-        return self._rank < 2 * self._most
+        earlier, self._rank = self._rank, min(2 * self._rank, self._most)
+        return self._rank > earlier
+
+    def _next_rank(self) -> int:
+        if self._iterations > 2 * self._column_cost * self._rank:
+            self.strengthen()
+        self._iterations, self.entries = 0, self._rank * self._A.shape[0]
+        return self._rank
 
 
 class PartialCholesky(_LowRank):
@@ -66,7 +72,7 @@ class PartialCholesky(_LowRank):
         weights, shift = self._weights(diagonals), diagonals.dual
 
         def columns(indices: Indices) -> Floats:
-            block: Floats = self._A @ (weights[:, None] * self._rows(indices))
+            block = rows_times(self._rows(indices).T * weights, self._A.T).T
             block[indices, np.arange(len(indices))] += shift[indices]
             return block
 
@@ -110,7 +116,9 @@ class Nystrom(_LowRank):
         weights[self._single] = 0
 
         def multiply(block: Floats) -> Floats:
-            return np.asarray(self._A @ (weights[:, None] * (self._A.T @ block)))
+            rows = rows_times(block.T, self._A)
+            rows *= weights
+            return rows_times(rows, self._A.T).T
 
         found = nystrom(multiply, shift, self._rng, rank=self._next_rank(), guess=self._directions)
         self._directions = found.directions
