@@ -12,6 +12,7 @@ from conicbundle.qp.matrices import LinearMap, diagonal_of, is_operator, scaled
 _TOLERANCE = 1e-7
 _MOST_FLOPS = 1e12
 _LANCZOS_STEPS = 200
+_LARGEST_FORMED = 1000  # a matrix-free solve takes more products than that anyway
 
 
 class NotConvexError(InputError):
@@ -26,9 +27,13 @@ def check_convexity(Q: LinearMap, *, maximize: bool) -> None:
 
 
 def _is_semidefinite(Q: LinearMap) -> bool:
+    # An operator's products carry rounding errors, so its zeros cannot be taken at their word.
+    exact = not is_operator(Q)
+    if not exact and Q.shape[0] <= _LARGEST_FORMED:
+        Q = Q @ np.eye(Q.shape[0])
     diagonal = diagonal_of(Q)
     flat = diagonal <= 0
-    if not is_operator(Q):
+    if exact:
         row_sums = abs(Q) @ np.ones(len(diagonal))
         if (row_sums <= 2 * diagonal).all():
             return True

@@ -15,7 +15,7 @@ from conicbundle.qp.newton import NewtonSystem, Residuals, SaddleSystem, norm
 from conicbundle.qp.proximal import Proximal
 from conicbundle.qp.standard_form import Point, StandardForm
 from conicbundle.qp.start import starting_point
-from conicbundle.qp.step import Step, harmonised, predictor_corrector
+from conicbundle.qp.step import Step, harmonised, predictor_corrector, unstuck
 
 _Outcome = TypeVar("_Outcome")
 
@@ -71,7 +71,7 @@ def _step(
         form, saddle, point, proximal.regularised(point, residuals), tolerance, policy.slack
     )
     step = predictor_corrector(system, point, policy.correctors)
-    return harmonised(form, step, residuals.dual, tolerance.dual)
+    return unstuck(harmonised(form, step, residuals.dual, tolerance.dual))
 
 
 def _tolerance(point: Point, residuals: Residuals, accuracy: float) -> Tolerance:

@@ -55,6 +55,8 @@ class Monitor:
         self._form, self._tol, self._limits, self._progress = form, tol, limits, progress
         self._judge = Judge(problem, form)
         self.best = self._judge(nearest_to_origin(form))
+        # An auxiliary problem carries on the count of the solve that it belongs to.
+        self._earlier_krylov = progress.history[-1]["krylov_iterations"] if progress.history else 0
         self._records = np.full(3, np.inf)
         self._idle = 0
         self._evidence: list[tuple[Status, Floats]] = []
@@ -102,7 +104,7 @@ class Monitor:
             gap=candidate.gap,
             mu=float(iterate.point.mu) * self._form.units.objective,
             linear_solver=iterate.solver.name,
-            krylov_iterations=iterate.krylov_iterations,
+            krylov_iterations=self._earlier_krylov + iterate.krylov_iterations,
             factor_entries=iterate.solver.factor_entries,
             seconds=self._limits.elapsed,
         )

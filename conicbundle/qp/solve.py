@@ -26,7 +26,7 @@ from conicbundle.qp.start import nearest_to_origin
 from conicbundle.status import Status
 from conicbundle.threads import limit_threads
 
-_RAY_TOLERANCE = 1e-11
+_RAY_TOLERANCE = 1e-14  # a flat ray is only a proof if it is exact up to rounding
 _CUT_SHORT = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)
 
 
@@ -140,15 +140,13 @@ def _result(
     if outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         infinity = np.inf if outcome.status == Status.INFEASIBLE else -np.inf
         point["objective"] = problem.sense * infinity
-    # The count starts again with each auxiliary problem.
-    counts = np.array([row["krylov_iterations"] for row in history] + [0])
     return QPResult(
         status=outcome.status,
         certificate=outcome.certificate,
         iterations=max(len(history) - 1, 0),
         seconds=limits.elapsed,
         linear_solver=history[-1]["linear_solver"] if history else asked,
-        krylov_iterations=int(counts[:-1][np.diff(counts) < 0].sum()),
+        krylov_iterations=history[-1]["krylov_iterations"] if history else 0,
         factor_entries=max((row["factor_entries"] for row in history), default=0),
         history=history,
         **point,

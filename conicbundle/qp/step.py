@@ -9,7 +9,7 @@ from conicbundle.qp.newton import NewtonSystem, norm
 from conicbundle.qp.standard_form import Point, StandardForm
 
 _TO_BOUNDARY = 0.995
-_JAMMED, _SHORT_STEP, _LONG_STEP = 0.01, 0.1, 0.9
+_STUCK, _JAMMED, _SHORT_STEP, _LONG_STEP = 1e-6, 0.01, 0.1, 0.9
 _PREDICTOR_LOOSENESS = 10  # it only aims the corrector, whose solve starts from it
 
 
@@ -81,3 +81,11 @@ def harmonised(form: StandardForm, step: Step, residual: Floats, allowance: floa
     if norm((1 - step.dual) * residual + spill) > (1 - shorter) * norm(residual) + allowance:
         return Step(step.direction, shorter, shorter)
     return step
+
+
+def unstuck(step: Step) -> Step:
+    """A start can be too small for the solution. Then s and z grow, until such a direction fits."""
+    if step.length > _STUCK:
+        return step
+    v, y, s, z = step.direction
+    return Step(Point(np.zeros_like(v), np.zeros_like(y), abs(s), abs(z)), 1, 1)

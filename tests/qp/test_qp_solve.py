@@ -52,6 +52,25 @@ def test_degenerate_and_badly_scaled_problems(planted, seed):
     assert_solves(QuadraticProgram(**arguments), value)
 
 
+@pytest.mark.parametrize("seed", [156, 346, 361])
+def test_a_start_that_is_far_too_small_gets_off_the_boundary(seed):
+    rng = np.random.default_rng(seed)
+    root, A = rng.integers(-3, 4, (5, 6)) / 64, rng.integers(-9, 10, (4, 6))
+    Q, c, lower = root.T @ root, rng.integers(-5, 6, 6), rng.integers(-4, 5, 4)
+    problem = QuadraticProgram(c, Q=Q, A=A, row_bounds=(lower, None))
+    active = solve_qp(problem).y > 1e-3
+    conditions = sp.block_array([[Q, A[active].T], [sp.csr_array(A[active]), None]]).toarray()
+    x = np.linalg.solve(conditions, np.r_[-c, lower[active]])[:6]
+    assert_solves(problem, c @ x + x @ Q @ x / 2)
+
+
+def test_dense_columns_come_back_after_a_breakdown(planted, monkeypatch):
+    arguments, value = planted(1, "none", rows=20)
+    monkeypatch.setattr(Preconditioner, "patience", 2)
+    result = assert_solves(QuadraticProgram(**arguments), value, linear_solver="pcg-cholesky")
+    assert result.history[0]["factor_entries"] < result.factor_entries
+
+
 @pytest.mark.parametrize("name", LINEAR_SOLVERS)
 def test_problems_without_rows_or_without_bounds(name):
     box = QuadraticProgram([-4, 1], Q=np.diag([2, 1]), bounds=(0, 1))

@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -143,6 +145,23 @@ def test_a_problem_that_is_not_convex_is_refused(kind, Q):
     problem = QuadraticProgram([1, 1], Q=kind(np.array(Q, dtype=float)), bounds=(0, 1))
     with pytest.raises(InputError, match="not convex: Q is not positive semidefinite"):
         solve_qp(problem)
+
+
+@pytest.mark.parametrize("least", [-1e-4, 0])
+def test_bad_scaling_does_not_hide_whether_an_operator_is_convex(least):
+    rng = np.random.default_rng(0)
+    basis = np.linalg.qr(rng.standard_normal((300, 300)))[0] * np.logspace(-3, 3, 300)[:, None]
+    Q = aslinearoperator(basis * np.r_[least, np.logspace(-5, 0, 299)] @ basis.T)
+    with pytest.raises(InputError, match="not convex") if least else nullcontext():
+        solve_qp(QuadraticProgram(np.ones(300), Q=Q, bounds=(0, 1)), max_iter=0)
+
+
+def test_the_auxiliary_problems_add_to_the_krylov_count(planted):
+    result = solve_qp(QuadraticProgram(**with_ray(planted(0)[0])), linear_solver="cg")
+    counts = [row["krylov_iterations"] for row in result.history]
+    assert result.status == "unbounded"
+    assert (np.diff(counts) > 0).all()
+    assert result.krylov_iterations == counts[-1]
 
 
 def test_convexity_follows_the_sense_and_ignores_fixed_variables():

@@ -2,15 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from conicbundle.arrays import Matrix
 from conicbundle.errors import InputError
 from conicbundle.limits import Limits
 from conicbundle.qp.linear import matrix_free, sparsified
-from conicbundle.qp.linear.costs import by_cost, cholesky_form, fits_in_a_factor
+from conicbundle.qp.linear.costs import (
+    LARGEST_DENSE_FACTOR,
+    by_cost,
+    cholesky_form,
+    fits_in_a_factor,
+)
 from conicbundle.qp.linear.direct import SaddleLDL
 from conicbundle.qp.linear.krylov import NormalCG, Preconditioner, SaddleMinres, WatchingTheClock
 from conicbundle.qp.linear.names import MATRIX_FREE
@@ -45,6 +51,9 @@ class Choice:
             yield cholesky_form(Q, A)(Q, A)
         else:
             yield _sparsified(name, Q, A, self.sparsification)
+            if name.endswith("cholesky") and _can_keep_more(A, self.sparsification):
+                whole = replace(self.sparsification, dense_columns=0, dense_rows=0)
+                yield _sparsified(name, Q, A, whole)
 
     def _matrix_free(self, name: str, Q: LinearMap, A: LinearMap, limits: Limits) -> LinearSolver:
         normal: Preconditioner
@@ -61,15 +70,22 @@ class Choice:
         return SaddleMinres(name, Q, A, sparsified.BlockDiagonal(Q, normal))
 
 
-def _sparsified(name: str, Q: Matrix, A: Matrix, limits: Sparsification) -> LinearSolver:
+def _can_keep_more(A: Matrix, sparsification: Sparsification) -> bool:
+    """Whether dense rows or columns are left out that a factor has room for."""
+    A = sp.csr_array(A)
+    left_out = sparsification.columns_of(A).any() or sparsification.rows_of(A).any()
+    return bool(left_out and A.shape[0] <= LARGEST_DENSE_FACTOR)
+
+
+def _sparsified(name: str, Q: Matrix, A: Matrix, sparsification: Sparsification) -> LinearSolver:
     method, _, factor = name.partition("-")
     if method == "pcg":
         if not is_diagonal(Q):
             raise InputError(f"{name} needs a diagonal Q; minres-{factor} takes any")
         kind = sparsified.SparsifiedLDL if factor == "ldl" else sparsified.SparsifiedCholesky
-        return NormalCG(name, Q, A, kind(Q, A, limits))
+        return NormalCG(name, Q, A, kind(Q, A, sparsification))
     if factor == "cholesky":
-        normal = sparsified.SparsifiedCholesky(Q, A, limits)
+        normal = sparsified.SparsifiedCholesky(Q, A, sparsification)
         return SaddleMinres(name, Q, A, sparsified.BlockDiagonal(Q, normal))
     saddle = sparsified.BlockLDL if factor == "ldl" else sparsified.AbsoluteLDL
-    return SaddleMinres(name, Q, A, saddle(Q, A, limits))
+    return SaddleMinres(name, Q, A, saddle(Q, A, sparsification))

@@ -21,11 +21,11 @@ _SUPERNODAL_GAIN = 6
 _FORMING_COST = 10  # of one term of a sparse AGAᵀ
 _MINRES_COST = 500  # of each entry that a MINRES iteration reads
 _NEGLIGIBLE_COST = 5e6
-_LARGEST_DENSE_FACTOR = 8000
+LARGEST_DENSE_FACTOR = 8000
 
 
 def fits_in_a_factor(Q: Matrix, A: Matrix) -> bool:
-    return sp.issparse(A) or not is_diagonal(Q) or min(A.shape) <= _LARGEST_DENSE_FACTOR
+    return sp.issparse(A) or not is_diagonal(Q) or min(A.shape) <= LARGEST_DENSE_FACTOR
 
 
 def cholesky_form(Q: Matrix, A: Matrix) -> type[RowCholesky | ColumnCholesky]:

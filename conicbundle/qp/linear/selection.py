@@ -50,7 +50,6 @@ class BasicColumns:
         self._enabled = enabled
         self._threshold = _FIRST_THRESHOLD
         self._longest = 0
-        self._level = 0.0
 
     def choose(self, weights: Floats, shift: Floats) -> bool:
         """Set `kept` for the weights G and the shift D, and say whether it has changed."""
@@ -61,8 +60,7 @@ class BasicColumns:
         elif 0 < self._longest < _FEW_ITERATIONS:
             self._threshold *= 3
         self._longest = 0
-        self._level = self._threshold * shift.min(initial=np.inf)
-        wanted = weights >= self._level
+        wanted = weights >= self._threshold * shift.min(initial=np.inf)
         covered = not (wanted & ~self.kept).any()
         if covered and wanted.sum() >= (1 - _WORTH_ANALYSING) * self.kept.sum():
             return False

@@ -21,10 +21,10 @@ from conicbundle.qp.matrices import LinearMap, diagonal_of, scaled
 
 
 class _Sparsified(Preconditioner):
-    def __init__(self, Q: Matrix, A: Matrix, limits: Sparsification) -> None:
-        self._Q, self._A, self._limits = sp.csr_array(Q), sp.csr_array(A), limits
+    def __init__(self, Q: Matrix, A: Matrix, sparsification: Sparsification) -> None:
+        self._Q, self._A, self._sparsification = sp.csr_array(Q), sp.csr_array(A), sparsification
         self._curvature = self._Q.diagonal()
-        self._basis = BasicColumns(A.shape[1], enabled=limits.nonbasic)
+        self._basis = BasicColumns(A.shape[1], enabled=sparsification.nonbasic)
         self._analysed = False
 
     def build(self, diagonals: Diagonals) -> Operator:
@@ -52,9 +52,9 @@ class SparsifiedCholesky(_Sparsified):
     """Section 2.1: M for the diagonal of Q, without some columns, and with dense rows apart."""
 
     def _analyse(self, kept: Mask) -> None:
-        A, limits = self._A, self._limits
-        self._apart = limits.rows_of(A)
-        self._used = kept & ~limits.columns_of(A)
+        A, sparsification = self._A, self._sparsification
+        self._apart = sparsification.rows_of(A)
+        self._used = kept & ~sparsification.columns_of(A)
         # The rows apart keep every column, by (4). Their own block is small.
         self._head = Gram(A[self._apart].toarray())
         self._tail = Gram(A[~self._apart][:, self._used])
