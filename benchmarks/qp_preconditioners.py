@@ -100,11 +100,9 @@ def _cells(table: int, instance: Instance, figures: list[tuple[int, float]]) -> 
         cell = f"{result.factor_entries:,} ({entries:,})"
         if iterations:
             # Each iteration has a predictor and a corrector, and the start has two solves too.
-            solves = 2 * (result.iterations + 1) if table <= 2 else 1
-            count = result.krylov_iterations / solves
-            cell += (
-                f"; {count:.1f} ({iterations})" if table <= 2 else f"; {count:.0f} ({iterations})"
-            )
+            mean = result.krylov_iterations / (2 * (result.iterations + 1))
+            count = f"{mean:.1f}" if table <= 2 else result.krylov_iterations
+            cell += f"; {count} ({iterations})"
         if not (result.success and instance.error(result.objective) <= 1e-6):
             cell += f" **{result.status}, error {instance.error(result.objective):.0e}**"
         cells.append(cell)
