@@ -37,9 +37,19 @@ class Argument:
         return not abs(self._linear[:, first:]).sum()
 
     def __call__(self, y: Floats) -> Floats:
-        u = y.copy() if self.variables is None else y[self.variables]
-        u = u if self.matrix is None else self.matrix @ u
-        return u if self.offset is None else u + self.offset
+        return self.change(y) if self.offset is None else self.change(y) + self.offset
+
+    def change(self, step: Floats) -> Floats:
+        """That of u for a step in y."""
+        chosen = step.copy() if self.variables is None else step[self.variables]
+        return chosen if self.matrix is None else self.matrix @ chosen
+
+    def transposed(self, gradients: Floats) -> Floats:
+        """A few dense gradients in u, one a row, as gradients in y."""
+        gradients = gradients if self.matrix is None else gradients @ self.matrix
+        if self.variables is None:
+            return gradients
+        return np.array([np.bincount(self.variables, row, self.length) for row in gradients])
 
     def after(self, first: "Argument") -> "Argument":
         """The map y ↦ self(first(y))."""

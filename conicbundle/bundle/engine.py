@@ -10,6 +10,7 @@ import numpy as np
 from conicbundle.arrays import Floats
 from conicbundle.bundle.evaluation import NotFiniteError, Request
 from conicbundle.bundle.ground_set import GroundSet
+from conicbundle.bundle.lookahead import Lookahead
 from conicbundle.bundle.modelled import ModelledFunction
 from conicbundle.bundle.objective import Objective, Point
 from conicbundle.bundle.penalties import penalties_exhausted, with_stronger_penalties
@@ -24,9 +25,11 @@ from conicbundle.subproblem.iterate import Guess, steepest_gradient
 from conicbundle.subproblem.kkt.system import KKTSolver
 from conicbundle.threads import blas_threads_for
 
-# All three are shares of the decrease that the model predicts: what a descent step has to achieve,
-# the gap to which a subproblem is solved, and the error that an oracle may make.
-DESCENT, SUBPROBLEM_GAP, PRECISION = 0.01, 0.3, 0.1
+# All are shares of the decrease that the model predicts. An oracle's error stays well below what a
+# descent step has to achieve, or a far too long step could pass for one and spoil the centre.
+DESCENT, PRECISION = 0.1, 0.02
+# A subproblem is solved loosely, unless that would throw away the accuracy of looking ahead.
+SUBPROBLEM_GAP, GAP_AFTER_LOOKING_AHEAD = 0.3, 0.02
 MOST_FAILURES = 8
 MOST_NULL_STEPS = 2000
 FIRST_PRECISION = 1e3  # times the tolerance, while nothing is known about the function's scale
@@ -102,9 +105,9 @@ class Engine:
 
     def step(self, limits: Limits) -> Status | None:
         """Take a descent step or a null step, or return the reason why there is none to take."""
-        failures = 0
+        gap, failures = self._look_ahead(limits), 0
         while failures < MOST_FAILURES:
-            proposal = self._propose(limits)
+            proposal = self._propose(gap, limits)
             if not limits.remaining:
                 return Status.TIME_LIMIT
             scale = max(proposal.potential, self.tolerance)
@@ -150,11 +153,22 @@ class Engine:
     def scale_weight(self, factor: float) -> None:
         self.proximal = self.proximal.scaled(factor)
 
-    def _propose(self, limits: Limits) -> Proposal:
+    def _look_ahead(self, limits: Limits) -> float:
+        """Prepare the models, and return the relative gap that their subproblem deserves."""
+        lookahead, last = Lookahead(self.function, self.proximal.metric), self.proposal
+        if not lookahead:
+            return SUBPROBLEM_GAP
+        if last is None or lookahead.needs_a_solution:
+            last = self._propose(GAP_AFTER_LOOKING_AHEAD, limits)
+        with blas_threads_for(0):
+            lookahead.turn_models(last, limits.deadline)
+        return GAP_AFTER_LOOKING_AHEAD
+
+    def _propose(self, gap: float, limits: Limits) -> Proposal:
         assembly, tolerance = self.function.assembly(), self.tolerance
         problem = assembly.subproblem(self.proximal.metric, self.ground_set.polyhedron)
         rows = self.ground_set.row_tolerances(assembly.centre.y)
-        accuracy = Accuracy(SUBPROBLEM_GAP, tolerance / 20, rows)
+        accuracy = Accuracy(gap, tolerance / 20, rows)
         smaller, larger = sorted((problem.variables, problem.outer.rows))
         with blas_threads_for(smaller**2 * larger):
             solution = solve_subproblem(problem, self.settings.kkt, self._guess, accuracy, limits)

@@ -24,7 +24,7 @@ from conicbundle.graphs.scaled_form import Estimate, matrix_function
 from conicbundle.threads import blas_threads_for
 
 # The first weight, in units of the dual's curvature away from the top of the spectrum.
-FIRST_WEIGHT = 8.0
+FIRST_WEIGHT = 2.0
 # Where the model is exact, the weight would fall without end and spoil the subproblem.
 LEAST_WEIGHT = 0.01
 # A step that promises less than this share of the gap lowers the weight by this factor.

@@ -20,6 +20,8 @@ from conicbundle.linalg.svec import matrix_order, smat, svec
 PANEL_WIDTH = 384
 # A matrix with a larger share of non-zeros is faster dense.
 SPARSE_SHARE = 0.1
+# A matrix-vector product waits for memory, so an entry takes as long as this many flops.
+DENSE_ENTRY_FLOPS, SPARSE_ENTRY_FLOPS = 25, 60
 
 
 class Rows(ABC):
@@ -61,6 +63,12 @@ class Rows(ABC):
         """These rows, applied to some entries of a longer vector."""
         return self.composed(selection_matrix(variables, length))
 
+    def cheapest(self) -> "Rows":
+        """These rows, or their matrix if that is much the quicker to multiply by."""
+        if 2 * DENSE_ENTRY_FLOPS * self.count * self.variables < self.product_flops:
+            return MatrixRows(self.explicit())
+        return self
+
     def explicit(self) -> Matrix:
         return self.take(np.arange(self.count), np.ones(self.variables))
 
@@ -90,8 +98,8 @@ class MatrixRows(Rows):
 
     @property
     def product_flops(self) -> float:
-        # A matrix-vector product waits for memory.
-        return float((60 if sp.issparse(self.matrix) else 25) * self.matrix.size)
+        per_entry = SPARSE_ENTRY_FLOPS if sp.issparse(self.matrix) else DENSE_ENTRY_FLOPS
+        return float(per_entry * self.matrix.size)
 
     @cached_property
     def _transposed(self) -> Matrix:

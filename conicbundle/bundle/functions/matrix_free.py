@@ -31,6 +31,14 @@ class MatrixProducts(MatrixFunction):
     def operator(self, y: Floats) -> CallbackBlockOperator:
         return CallbackBlockOperator(self.order, partial(self.multiply, y))
 
+    def variation(self, y: Floats) -> CallbackBlockOperator:
+        return CallbackBlockOperator(
+            self.order, lambda block: self.multiply(y, block) - self.multiply(0 * y, block)
+        )
+
+    def adjoints(self, left: Floats, right: Floats) -> Floats:
+        return np.array([self.adjoint(left, right), self.adjoint(right, right)])
+
     def rows(self, basis: Floats) -> Rows:
         return _ProductRows(self, basis)
 

@@ -4,25 +4,27 @@ A low-rank vector l counts as one more row of the matrices, and lᵀP as that ro
 coefficient is sparse in the longer index, and the kernels need to know one form only.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.block_operators import SparseBlockOperator
-from conicbundle._kernels.spectral_rows import Coefficients, SpectralOperator
+from conicbundle._kernels.spectral_rows import Coefficients, SpectralOperator, adjoints
 from conicbundle.arrays import Floats, Indices, Sparse, with_narrow_indices
 from conicbundle.bundle.functions.coefficients import Entries
 from conicbundle.bundle.models.matrix_function import MatrixFunction
 from conicbundle.errors import InputError
-from conicbundle.subproblem.rows import Rows
+from conicbundle.subproblem.rows import SPARSE_ENTRY_FLOPS, Rows
 
 ASYMMETRY = 1e-6  # wide enough for matrices that were computed in single precision
+CROWDED = 500  # entries of all coefficients together, in an average row
 
 
 class SpectralRows(Rows):
-    def __init__(self, coefficients: Coefficients, basis: Floats, entries: int) -> None:
-        self._coefficients, self._basis, self._entries = coefficients, basis, entries
+    def __init__(self, coefficients: Coefficients, basis: Floats, on_pattern: Sparse) -> None:
+        self._coefficients, self._basis, self._on_pattern = coefficients, basis, on_pattern
         self._kernel = SpectralOperator(coefficients, basis)
 
     def build_operator(self) -> SpectralOperator:
@@ -30,8 +32,9 @@ class SpectralRows(Rows):
 
     @property
     def product_flops(self) -> float:
-        width = float(self._basis.shape[1])
-        return 2.5 * self._basis.size * width + (200 + 12 * width) * self._entries
+        width, entries = float(self._basis.shape[1]), int(self._on_pattern.shape[1])
+        sampling = (140 + 12 * width) * entries + SPARSE_ENTRY_FLOPS * int(self._on_pattern.nnz)
+        return 2.5 * self._basis.size * width + sampling
 
     def fill_columns(self, first: int, scale: Floats, out: Floats) -> None:
         self._kernel.fill_columns(first, scale, out)
@@ -40,7 +43,7 @@ class SpectralRows(Rows):
         return self._kernel.squared_norms(scale)
 
     def rotated(self, rotation: Floats) -> "SpectralRows":
-        return SpectralRows(self._coefficients, self._basis @ rotation, self._entries)
+        return SpectralRows(self._coefficients, self._basis @ rotation, self._on_pattern)
 
 
 class StoredMatrices(MatrixFunction):
@@ -74,11 +77,17 @@ class StoredMatrices(MatrixFunction):
         tails, heads = (part.astype(np.int32) for part in np.divmod(self._keys, length))
         starts = np.searchsorted(tails, np.arange(length + 1)).astype(np.int32)
         self._coefficients = Coefficients(starts, tails, heads, self._on_pattern)
-        self._varying = None if on_diagonal.all() else self._off_diagonal_map(tails, heads)
+        self._tails, self._heads = tails, heads
+        self.is_crowded = self._on_pattern.nnz > CROWDED * n
+        self._varying = None if on_diagonal.all() else self._on_joint_pattern(self._matrix)
 
-    def _off_diagonal_map(self, tails: Indices, heads: Indices) -> tuple[Sparse, Sparse]:
-        """C on the joint pattern of all matrices, and the map from y to changes of its entries."""
-        n, constant = self.order, self._matrix.tocoo()
+    @cached_property
+    def _off_diagonal(self) -> tuple[Sparse, Sparse]:
+        return self._on_joint_pattern(sp.csr_array(self._matrix.shape))
+
+    def _on_joint_pattern(self, matrix: Sparse) -> tuple[Sparse, Sparse]:
+        """It with room for the Aᵢ off the diagonal, and the map from their pattern to its own."""
+        n, constant, tails, heads = self.order, matrix.tocoo(), self._tails, self._heads
         off = np.flatnonzero(tails != heads)
         rows = np.concatenate([constant.row, tails[off], heads[off]]).astype(np.int64)
         columns = np.concatenate([constant.col, heads[off], tails[off]])
@@ -111,9 +120,26 @@ class StoredMatrices(MatrixFunction):
         left, right = np.column_stack([left, -u, -half]), np.column_stack([right, half, u])
         return SparseBlockOperator(*sparse_part, left, right)
 
+    def variation(self, y: Floats) -> SparseBlockOperator:
+        pattern, spread = self._off_diagonal
+        values = spread @ (y @ self._on_pattern) if pattern.nnz else pattern.data
+        sparse_part = pattern.indptr, pattern.indices, values, self._diagonals @ y
+        left, right = self._lifts * (self._lift_weights * y[self._lift_owners]), self._lifts
+        whole = SparseBlockOperator(*sparse_part, left, right)
+        if (u := self._normal) is None:
+            return whole
+        left, right = np.column_stack([left, -u]), np.column_stack([right, whole @ u[:, None]])
+        return SparseBlockOperator(*sparse_part, left, right)
+
+    def adjoints(self, left: Floats, right: Floats) -> Floats:
+        return adjoints(self._coefficients, self._lifted(left), self._lifted(right))
+
     def rows(self, basis: Floats) -> SpectralRows:
-        longer = np.vstack([basis, self._lifts.T @ basis]) if self._lifts.size else basis
-        return SpectralRows(self._coefficients, np.ascontiguousarray(longer), len(self._keys))
+        return SpectralRows(self._coefficients, self._lifted(basis), self._on_pattern)
+
+    def _lifted(self, block: Floats) -> Floats:
+        longer = np.vstack([block, self._lifts.T @ block]) if self._lifts.size else block
+        return np.ascontiguousarray(longer)
 
     def constant(self, basis: Floats) -> Floats:
         matrix, (lifts, weights) = self._matrix, self._constant_lifts

@@ -11,9 +11,19 @@ from conicbundle.subproblem.rows import Rows
 class MatrixFunction(ABC):
     order: int
     size: int
+    is_crowded = False
+    """Whether reading all coefficients once takes much longer than a product with a block."""
 
     @abstractmethod
     def operator(self, y: Floats) -> BlockOperator: ...
+
+    @abstractmethod
+    def variation(self, y: Floats) -> BlockOperator:
+        """Σ yᵢAᵢ, for admissible vectors."""
+
+    @abstractmethod
+    def adjoints(self, left: Floats, right: Floats) -> Floats:
+        """Two rows: all ⟨left, Aᵢ right⟩, and all ⟨right, Aᵢ right⟩."""
 
     @abstractmethod
     def rows(self, basis: Floats) -> Rows:

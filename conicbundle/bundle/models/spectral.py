@@ -12,9 +12,11 @@ import numpy as np
 
 from conicbundle.arrays import Floats, Indices, Sparse
 from conicbundle.bundle.evaluation import Evaluation, Request
+from conicbundle.bundle.models.factor_ascent import ascended, is_worth_ascending
 from conicbundle.bundle.models.matrix_function import MatrixFunction
 from conicbundle.bundle.models.model import Model, Weights
 from conicbundle.bundle.models.primal_matrix import PrimalMatrix, Remainder
+from conicbundle.bundle.models.response import Response
 from conicbundle.bundle.models.spectral_size import Sizes
 from conicbundle.bundle.primal import pack_matrix, unpack_matrix
 from conicbundle.linalg.subspace import new_directions
@@ -64,6 +66,10 @@ class SpectralModel(Model):
     sizes: Sizes
     newest: Floats | None = None
     """The last evaluation's best Ritz vector, in the basis."""
+    ritz_vectors: Floats | None = None
+    """The last evaluation's, weighted, until the model has looked ahead with them."""
+    lengths: Floats | None = None
+    """The basis starts with the directions of the last solution's factor, of these lengths."""
 
     @classmethod
     def empty(
@@ -77,7 +83,7 @@ class SpectralModel(Model):
 
     @cached_property
     def _rows(self) -> Rows:
-        return self.function.rows(self.basis)
+        return self.function.rows(self.basis).cheapest()
 
     @cached_property
     def _constants(self) -> Floats:
@@ -104,20 +110,48 @@ class SpectralModel(Model):
         self, point: Floats, evaluation: Evaluation, weights: Weights | None, *, descent: bool
     ) -> "SpectralModel":
         assert isinstance(evaluation, SpectralEvaluation)
-        kept, aggregate, sizes = self.basis, self.aggregate, self.sizes
-        if weights is not None:
-            order = self.basis.shape[1]
-            values, rotation = _falling_eigenpairs(smat(weights.final[0], order))
-            earlier, _ = _falling_eigenpairs(smat(weights.earlier[0], order))
-            sizes = sizes.updated(values, earlier, weights.shrinkage)
-            kept = self.basis @ rotation[:, : sizes.keep]
-            if sizes.keep < order:
-                leaving = rotation[:, sizes.keep :] * np.sqrt(values[sizes.keep :])
-                aggregate = self._aggregated(self._aggregate_weight(weights), leaving)
-        fresh = new_directions(kept, evaluation.weighted_vectors(sizes.block), sizes.add)
-        basis = np.hstack([kept, self.function.admissible(fresh)])
+        model = replace(self, lengths=None) if weights is None else self._compressed(weights)
+        ritz_vectors = evaluation.weighted_vectors(model.sizes.block)
+        basis = self._joined(model.basis, ritz_vectors, model.sizes.add)
         newest = evaluation.vectors[:, 0] @ basis
-        return replace(self, basis=basis, aggregate=aggregate, sizes=sizes, newest=newest)
+        return replace(model, basis=basis, newest=newest, ritz_vectors=ritz_vectors)
+
+    @property
+    def can_look_ahead(self) -> bool:
+        return self.ritz_vectors is not None and is_worth_ascending(self.function)
+
+    def looking_ahead(
+        self, weights: Weights, response: Response, deadline: float
+    ) -> tuple["SpectralModel", Floats | float]:
+        """The model around a better aggregate for the next step, and that gradient's change.
+
+        The weights are the last solution's, whether or not the model was updated with them.
+        """
+        model = self._compressed(weights) if self.lengths is None else self
+        assert model.lengths is not None
+        assert self.ritz_vectors is not None
+        kept, fresh = np.hsplit(model.basis, [len(model.lengths)])
+        found = ascended(self.function, kept * model.lengths, fresh, response, deadline)
+        if found is None:
+            return replace(self, ritz_vectors=None), 0.0
+        turned = self._joined(kept[:, :0], found.factor)
+        basis = self._joined(turned, self.ritz_vectors, model.sizes.add // 2)
+        return replace(model, basis=basis, newest=None, ritz_vectors=None), found.change
+
+    def _compressed(self, weights: Weights) -> "SpectralModel":
+        """The model on the solution's leading directions, with the others in the aggregate."""
+        order, aggregate = self.basis.shape[1], self.aggregate
+        values, rotation = _falling_eigenpairs(smat(weights.final[0], order))
+        earlier, _ = _falling_eigenpairs(smat(weights.earlier[0], order))
+        sizes = self.sizes.updated(values, earlier, weights.shrinkage)
+        if sizes.keep < order:
+            leaving = rotation[:, sizes.keep :] * np.sqrt(values[sizes.keep :])
+            aggregate = self._aggregated(self._aggregate_weight(weights), leaving)
+        basis, lengths = self.basis @ rotation[:, : sizes.keep], np.sqrt(values[: sizes.keep])
+        return replace(self, basis=basis, aggregate=aggregate, sizes=sizes, lengths=lengths)
+
+    def _joined(self, basis: Floats, vectors: Floats, most: int | None = None) -> Floats:
+        return np.hstack([basis, self.function.admissible(new_directions(basis, vectors, most))])
 
     def newest_minorant(self, u: Floats) -> float:
         assert self.newest is not None

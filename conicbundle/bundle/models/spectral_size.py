@@ -1,7 +1,7 @@
 """How many directions the spectral model keeps and adds.
 
 A subproblem costs the fourth to sixth power of their number, and far from the optimum its solution
-has a much higher rank than the final one. So the rank that the model allows for rises only slowly.
+has a much higher rank than the final one. So the rank that the model allows for rises step by step.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from conicbundle.arrays import Floats
 FIRST_RANK = 6
 MOST_RESERVE = 8
 # Eigenvalues below this share of the largest do not count towards the rank.
-NEGLIGIBLE = 0.01
+NEGLIGIBLE = 0.03
 
 
 class Sizes(NamedTuple):
@@ -50,6 +50,6 @@ class Sizes(NamedTuple):
         """
         lasting = (values > np.sqrt(shrinkage) * earlier) & (values > NEGLIGIBLE * values[0])
         seen = int(lasting.sum())
-        allowance = self.allowance + max(0.25, self.allowance / 50) * (seen > self.allowance)
-        rank = max(1, self.rank - 1, min(seen, int(allowance), self.rank + 2))
+        allowance = self.allowance + max(2, self.allowance / 10) * (seen > self.allowance)
+        rank = max(1, self.rank - 1, min(seen, int(allowance), self.rank + 4))
         return Sizes(rank, allowance, self.steps + 1)
