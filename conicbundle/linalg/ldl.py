@@ -1,7 +1,8 @@
 """LDLᵀ factorisations of quasi-definite matrices that differ only in their diagonals.
 
 QDLDL factorises entry by entry. Where most of the work is in a dense core, SuperLU takes the
-sparse columns and LAPACK the core, which is many times faster.
+sparse columns and LAPACK the core, which is many times faster. If rounding then gives a pivot
+the wrong sign, LAPACK stops, and QDLDL, which does not mind, takes that matrix.
 """
 
 from functools import cached_property
@@ -33,11 +34,16 @@ class QuasiDefinite:
         m, n = constraints.shape
         below = sp.csr_array((m, n + m))
         above = sp.vstack([sp.hstack([-sp.triu(hessian, 1), constraints.T]), below], format="csr")
-        self._factors = _fastest_factors(above, n)
+        self._routes = _routes(above, n)
 
     def factorize(self, first: Floats, second: Floats) -> bool:
         """Take these diagonals of F and D. False means that a pivot was lost to rounding."""
-        return self._factors.factorize(np.concatenate([-first, second]))
+        diagonal = np.concatenate([-first, second])
+        for route in self._routes:
+            if route.factorize(diagonal):
+                self._factors = route
+                return True
+        return False
 
     def solve(self, rhs: Floats) -> Floats:
         return self._factors.solve(rhs)
@@ -52,16 +58,16 @@ class QuasiDefinite:
         return self._factors.absolute_inverse()
 
 
-def _fastest_factors(above: Sparse, negatives: int) -> "_SparseFactors | _CoreFactors":
-    """For the entries `above` the diagonal of a matrix whose first pivots are the `negatives`."""
+def _routes(above: Sparse, negatives: int) -> "list[_CoreFactors | _SparseFactors]":
+    """The fastest first, for the entries `above` the diagonal and so many negative pivots."""
     if above.shape[0] >= _LEAST_CORE:
         matrix = as_rows(sp.csr_array(above + above.T))
         ordering = order_by_degree(matrix)
         by_core = route_by(Library.SCIPY, ordering, ordering.head)
         by_entries = route_by(Library.SIMPLICIAL_CHOLMOD, ordering, ordering.size)
         if 2 * by_core.nanoseconds < by_entries.nanoseconds:
-            return _CoreFactors(matrix, ordering, negatives)
-    return _SparseFactors(above)
+            return [_CoreFactors(matrix, ordering, negatives), _SparseFactors(above)]
+    return [_SparseFactors(above)]
 
 
 class _SparseFactors:

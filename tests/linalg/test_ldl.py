@@ -40,10 +40,16 @@ def filling_in(rows, columns, density):
 def test_a_dense_core_gives_the_same_two_inverses(shape, monkeypatch):
     monkeypatch.delattr(qdldl, "Solver")
     matrix, first, second, whole = filling_in(*shape)
-    assert not matrix.factorize(-first, -second)
     assert matrix.factorize(first, second)
     rhs, absolute = np.random.default_rng(1).standard_normal(len(whole)), matrix.absolute_inverse()
     np.testing.assert_allclose(whole @ matrix.solve(rhs), rhs, atol=1e-8)
     # Under this preconditioner all the eigenvalues are ±1.
     np.testing.assert_allclose(whole @ (absolute @ (whole @ (absolute @ rhs))), rhs, atol=1e-7)
     assert all(unit @ (absolute @ unit) > 0 for unit in np.eye(len(whole))[::20])
+
+
+def test_a_pivot_of_the_wrong_sign_does_not_stop_a_dense_core():
+    matrix, first, second, whole = filling_in(200, 300, 0.9)
+    whole[-1, -1] = second[-1] = -1e3
+    assert matrix.factorize(first, second)
+    np.testing.assert_allclose(whole @ matrix.solve(np.ones(500)), 1)
