@@ -15,7 +15,8 @@ from conicbundle.bundle.evaluation import Evaluation
 from conicbundle.bundle.objective import Objective
 from conicbundle.bundle.oracle import StructuredOracle
 from conicbundle.bundle.sum_model import Part, empty_parts
-from conicbundle.subproblem.sparsity import coupling_analysis
+from conicbundle.linalg.cholesky import Cholesky
+from conicbundle.subproblem.sparsity import coupling_pattern
 
 FEW = 4
 AFFORDABLE_FLOPS = 1e9  # for one Newton system with individual models
@@ -103,8 +104,8 @@ def _are_cheap(
         np.concatenate(supports),
         np.cumsum([0, *lengths], dtype=int),
     )
-    analysis = coupling_analysis(sp.csr_array(parts, shape=(len(supports), size)))
-    return analysis is not None and analysis.flops <= AFFORDABLE_FLOPS
+    pattern = coupling_pattern(sp.csr_array(parts, shape=(len(supports), size)))
+    return pattern is not None and Cholesky(pattern).flops <= AFFORDABLE_FLOPS
 
 
 def _support(term: Term, evaluation: Evaluation) -> Indices:

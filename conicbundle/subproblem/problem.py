@@ -20,10 +20,11 @@ from conicbundle._kernels.operators import Operator
 from conicbundle.arrays import Floats, Indices, Mask, Matrix
 from conicbundle.linalg.cholesky import Cholesky
 from conicbundle.subproblem.cones.cone import Cone
+from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.cones.product import ProductCone
 from conicbundle.subproblem.metric import Metric
 from conicbundle.subproblem.rows import MatrixRows, Rows, all_sparse, stack_matrices
-from conicbundle.subproblem.sparsity import coupling_analysis
+from conicbundle.subproblem.sparsity import SparseCoupling
 
 SMALLEST_SPARSE_ORDER = 300
 
@@ -97,17 +98,21 @@ class Subproblem:
         return stack_matrices([self.metric.factor, self.constraints.matrix, self.explicit_bundle])
 
     @cached_property
+    def coupling(self) -> SparseCoupling:
+        return SparseCoupling(self.constraints.matrix, self.explicit_bundle, self.groups)
+
+    @cached_property
     def sparse_analysis(self) -> Cholesky | None:
         """That of the Schur complement on d, if a sparse factor is much the cheaper one."""
         order = min(self.variables, self.outer.rows)
         if order < SMALLEST_SPARSE_ORDER or not all_sparse(self.outer_rows):
             return None
-        members = sp.csr_array(
-            (np.ones(len(self.groups)), (self.groups, np.arange(len(self.groups))))
-        )
-        supports = members @ abs(self.explicit_bundle), sp.csr_array(self.constraints.matrix)
-        analysis = coupling_analysis(sp.vstack(supports, format="csr"))
+        analysis = self.coupling.analysis
         return analysis if analysis is not None and analysis.flops < order**3 / 6 else None
+
+    @property
+    def is_polyhedral(self) -> bool:
+        return all(isinstance(cone, NonnegativeCone) for cone, _ in self.cone.factors)
 
     @cached_property
     def has_bounds(self) -> bool:

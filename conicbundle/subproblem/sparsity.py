@@ -1,18 +1,47 @@
-"""The pattern of the Schur complement on y, where each model touches few variables."""
+"""The Schur complement on y as a sparse matrix, where each model touches few variables."""
 
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Sparse
+from conicbundle._kernels.grouped_gram import add_grouped_gram
+from conicbundle.arrays import Floats, Indices, Matrix, Sparse, with_narrow_indices
 from conicbundle.linalg.cholesky import Cholesky
 
 MOST_ENTRIES = 2e7
 
 
-def coupling_analysis(supports: Sparse) -> Cholesky | None:
-    """The analysis of the pattern that joins all variables of each row, or None if it is dense."""
+def coupling_pattern(supports: Sparse) -> Sparse | None:
+    """The pattern that joins all variables of each row, or None if it is dense."""
     lengths, size = np.diff(supports.indptr).astype(np.float64), supports.shape[1]
     if lengths @ lengths > MOST_ENTRIES or lengths.max(initial=0) > size / 3:
         return None
     ones = sp.csr_array((np.ones(supports.nnz), supports.indices, supports.indptr), supports.shape)
-    return Cholesky(sp.csr_array(ones.T @ ones))
+    return with_narrow_indices(sp.csr_array(ones.T @ ones))
+
+
+class SparseCoupling:
+    """The rows of A, each by itself, and those of B, which a trace constraint joins in groups."""
+
+    def __init__(self, constraints: Matrix, bundle: Matrix, groups: Indices) -> None:
+        self._constraints, self._bundle = _as_kernel_rows(constraints), _as_kernel_rows(bundle)
+        self._alone = _as_kernel_rows(sp.eye_array(constraints.shape[0]))
+        self._members = _as_kernel_rows(
+            sp.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
+        )
+        supports = sp.vstack([self._members @ abs(self._bundle), self._constraints], format="csr")
+        self._pattern = coupling_pattern(supports)
+        self.analysis = None if self._pattern is None else Cholesky(self._pattern)
+
+    def gram(self, row_weights: Floats, bundle_weights: Floats, scale: Floats) -> Sparse:
+        """Diag(scale) VVᵀ Diag(scale) for a polyhedral model with this diagonal scaling."""
+        pattern = self._pattern
+        assert pattern is not None
+        values = np.zeros(pattern.nnz)
+        add_grouped_gram(self._constraints, row_weights, self._alone, False, pattern, values)
+        add_grouped_gram(self._bundle, bundle_weights, self._members, True, pattern, values)
+        values *= np.repeat(scale, np.diff(pattern.indptr)) * scale[pattern.indices]
+        return sp.csr_array((values, pattern.indices, pattern.indptr), pattern.shape)
+
+
+def _as_kernel_rows(matrix: Matrix) -> Sparse:
+    return with_narrow_indices(sp.csr_array(matrix))

@@ -101,29 +101,26 @@ class _InVariableSpace:
 
     def __init__(self, system: KKTSystem) -> None:
         self._schur, problem = SchurComplement(system), system.subproblem
-        rows = self._schur.factor_rows(problem.explicit_outer)
-        if not problem.free.all():
-            rows = rows @ sp.diags_array(problem.free.astype(np.float64))
+        gram = self._schur.gram()
         if (analysis := problem.sparse_analysis) is not None:
-            solve = _sparse_solver(analysis, sp.csr_array(rows), system.diagonal)
+            solve = _sparse_solver(analysis, sp.csr_array(gram), system.diagonal)
         else:
-            solve = ShiftedCholesky(lambda: _dense_gram(rows, system.diagonal)).solve
+            solve = ShiftedCholesky(lambda: _with_diagonal(gram, system.diagonal)).solve
         self._factor = Bordered(solve, self._schur.equations)
 
     def solve(self, rhs: Floats) -> Floats:
         return self._schur.expand(rhs, *self._factor.solve(*self._schur.reduce(rhs)))
 
 
-def _dense_gram(rows: Matrix, diagonal: Floats) -> Floats:
-    matrix = np.ascontiguousarray(to_dense(rows.T @ rows))
+def _with_diagonal(gram: Matrix, diagonal: Floats) -> Floats:
+    matrix = np.array(to_dense(gram), order="C")
     np.einsum("ii->i", matrix)[:] += diagonal
     return matrix
 
 
 def _sparse_solver(
-    analysis: Cholesky, rows: Sparse, diagonal: Floats
+    analysis: Cholesky, gram: Sparse, diagonal: Floats
 ) -> Callable[[Floats], Floats]:
-    gram = sp.csr_array(rows.T @ rows)
     for shift in SHIFTS:
         if factor := analysis.factorize(gram, diagonal + shift * gram.diagonal()):
             return factor.solve

@@ -73,6 +73,16 @@ class SchurComplement:
             means = np.array([problem.bundle.transposed(row) for row in shares]) * scale
         return TraceCoupling(self._eta[problem.groups], problem.groups, means)
 
+    def gram(self) -> Matrix:
+        """VVᵀ on the free variables."""
+        problem, free = self._problem, self._problem.free.astype(np.float64)
+        if problem.is_polyhedral and problem.sparse_analysis is not None:
+            ratios = self.system.scaling @ problem.cone.identity
+            return problem.coupling.gram(self._row_weights, ratios, free)
+        rows = self.factor_rows(problem.explicit_outer)
+        rows = rows if free.all() else rows @ sp.diags_array(free)
+        return rows.T @ rows
+
     def factor_rows(self, outer: Matrix) -> Matrix:
         """The columns of Vᵀ that belong to the given columns of G."""
         problem, leading = self._problem, len(self.leading_weights)
