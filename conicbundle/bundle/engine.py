@@ -110,13 +110,15 @@ class Engine:
             proposal = self._propose(gap, limits)
             if not limits.remaining:
                 return Status.TIME_LIMIT
-            scale = max(proposal.potential, self.tolerance)
+            scale = max(proposal.potential, self._trial.threshold(self.tolerance))
             if self.function.can_be_sharpened_to(scale):
                 self.function.sharpen(Request(PRECISION * scale, deadline=limits.deadline))
                 continue
             match self._trial.judge(proposal, self.tolerance, self.steps):
                 case Verdict.LOWER_THE_WEIGHT:
                     self.scale_weight(self._trial.lowered(proposal, self.tolerance))
+                case Verdict.RESTORE_THE_WEIGHT:
+                    self.scale_weight(self._trial.restored(proposal))
                 case Verdict.OPTIMAL:
                     if ending := self._confirm_optimum(limits):
                         return ending
@@ -165,7 +167,7 @@ class Engine:
         return GAP_AFTER_LOOKING_AHEAD
 
     def _propose(self, gap: float, limits: Limits) -> Proposal:
-        assembly, tolerance = self.function.assembly(), self.tolerance
+        assembly, tolerance = self.function.assembly(), self._trial.threshold(self.tolerance)
         problem = assembly.subproblem(self.proximal.metric, self.ground_set.polyhedron)
         rows = self.ground_set.row_tolerances(assembly.centre.y)
         accuracy = Accuracy(gap, tolerance / 20, rows)
