@@ -1,18 +1,17 @@
 """Saved solutions and checkpoints: plain .npz files that state their format's version."""
 
 from collections.abc import Mapping
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from conicbundle.atomic import write_atomically
+from conicbundle.atomic import FilePath, write_atomically
 from conicbundle.errors import InputError
 
 FORMAT_VERSION = 1
 
 
-def save_arrays(path: str | PathLike[str], arrays: Mapping[str, Any]) -> None:
+def save_arrays(path: FilePath, arrays: Mapping[str, Any]) -> None:
     plain: dict[str, Any] = {name: np.asarray(array) for name, array in arrays.items()}
     if pickled := [name for name, array in plain.items() if array.dtype.hasobject]:
         raise TypeError(f"{pickled} cannot be saved without a pickle")
@@ -20,7 +19,7 @@ def save_arrays(path: str | PathLike[str], arrays: Mapping[str, Any]) -> None:
         np.savez(file, format_version=FORMAT_VERSION, **plain)
 
 
-def load_arrays(path: str | PathLike[str]) -> dict[str, Any]:
+def load_arrays(path: FilePath) -> dict[str, Any]:
     """Read all of a file that `save_arrays` wrote, which also verifies its checksums."""
     try:
         with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:

@@ -91,3 +91,10 @@ def with_narrow_indices(matrix: Sparse) -> Sparse:
 def to_dense(matrix: Matrix) -> Floats:
     dense: Floats = matrix.toarray() if sp.issparse(matrix) else matrix
     return dense
+
+
+def random_generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number of at least 0, but is {seed!r}") from None

@@ -7,13 +7,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeAlias
 
 from conicbundle.errors import InputError
 
+FilePath: TypeAlias = str | PathLike[str]
+
 
 @contextmanager
-def write_atomically(path: str | PathLike[str]) -> Iterator[BinaryIO]:
+def write_atomically(path: FilePath) -> Iterator[BinaryIO]:
     """Open a draft beside `path`, which replaces it once the block has ended without an error."""
     with _reporting_failure(path):
         if _is_stream(path):
@@ -28,7 +30,7 @@ def write_atomically(path: str | PathLike[str]) -> Iterator[BinaryIO]:
             os.replace(file.name, target)
 
 
-def check_writable(path: str | PathLike[str]) -> None:
+def check_writable(path: FilePath) -> None:
     """Fail now, and not after a long solve, if `write_atomically(path)` would."""
     with _reporting_failure(path):
         if not _is_stream(path):
@@ -37,7 +39,7 @@ def check_writable(path: str | PathLike[str]) -> None:
 
 
 @contextmanager
-def _draft_for(path: str | PathLike[str]) -> Iterator[tuple[BinaryIO, Path]]:
+def _draft_for(path: FilePath) -> Iterator[tuple[BinaryIO, Path]]:
     """A new file with the permissions of the one that it is to replace, and that one's path."""
     target = Path(os.path.realpath(path))
     if target.is_dir():
@@ -57,13 +59,13 @@ def _draft_for(path: str | PathLike[str]) -> Iterator[tuple[BinaryIO, Path]]:
             draft.unlink(missing_ok=True)
 
 
-def _is_stream(path: str | PathLike[str]) -> bool:
+def _is_stream(path: FilePath) -> bool:
     # A device or a pipe must be written to, not replaced.
     return Path(path).is_char_device() or Path(path).is_fifo()
 
 
 @contextmanager
-def _reporting_failure(path: str | PathLike[str]) -> Iterator[None]:
+def _reporting_failure(path: FilePath) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:

@@ -4,7 +4,6 @@ import hashlib
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle.archive import load_arrays, save_arrays
-from conicbundle.atomic import check_writable
+from conicbundle.atomic import FilePath, check_writable
 from conicbundle.errors import InputError
 
-FilePath = str | PathLike[str]
 State = Mapping[str, Any]
 
 

@@ -2,6 +2,7 @@
 
 import math
 import time
+from typing import SupportsFloat
 
 from conicbundle.errors import InputError
 from conicbundle.status import Status
@@ -12,7 +13,7 @@ class Limits:
 
     def __init__(self, max_iter: int | None = None, time_limit: float | None = None) -> None:
         for name, limit in (("max_iter", max_iter), ("time_limit", time_limit)):
-            if limit is not None and not limit >= 0:
+            if limit is not None and not as_number(name, limit) >= 0:
                 raise InputError(f"{name} must not be negative, but is {limit}")
         self.max_iter = math.inf if max_iter is None else max_iter
         self.time_limit = math.inf if time_limit is None else time_limit
@@ -41,5 +42,11 @@ class Limits:
 
 
 def check_tolerance(tol: float) -> None:
-    if not 0 < tol < math.inf:
+    if not 0 < as_number("tol", tol) < math.inf:
         raise InputError(f"tol must be a positive number, but is {tol}")
+
+
+def as_number(name: str, value: object) -> float:
+    if not isinstance(value, SupportsFloat):
+        raise InputError(f"{name} must be a number, but is {value!r}")
+    return float(value)

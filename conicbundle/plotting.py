@@ -1,11 +1,10 @@
 """Figures, drawn without a display and without touching Matplotlib's global state."""
 
 from collections.abc import Sequence
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from conicbundle.atomic import write_atomically
+from conicbundle.atomic import FilePath, write_atomically
 from conicbundle.errors import InputError, import_extra
 from conicbundle.progress import History
 
@@ -15,7 +14,7 @@ def new_figure(width: float, height: float) -> Any:
     return figures.Figure(figsize=(width, height), layout="constrained")
 
 
-def figure_format(path: str | PathLike[str]) -> str:
+def figure_format(path: FilePath) -> str:
     """The image format that a file's name asks for; an error if it cannot be drawn."""
     known = import_extra("matplotlib.backend_bases", "plot").FigureCanvasBase.filetypes
     ending = Path(path).suffix.lstrip(".").lower() or "png"
@@ -24,7 +23,7 @@ def figure_format(path: str | PathLike[str]) -> str:
     return ending
 
 
-def save_figure(figure: Any, path: str | PathLike[str]) -> None:
+def save_figure(figure: Any, path: FilePath) -> None:
     with write_atomically(path) as file:
         figure.savefig(file, format=figure_format(path), dpi=130)
 

@@ -13,3 +13,11 @@ class Status(StrEnum):
     STALLED = "stalled"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
+
+
+# Each solver says in its own terms what the other endings mean.
+LIMIT_MESSAGES = {
+    Status.ITERATION_LIMIT: "the iteration limit was reached",
+    Status.TIME_LIMIT: "the time limit was reached",
+    Status.INTERRUPTED: "the run was interrupted",
+}

@@ -1,10 +1,12 @@
 """The number of threads that BLAS and the kernels use."""
 
+import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import lru_cache
+from typing import SupportsIndex
 
 from threadpoolctl import ThreadpoolController
 
@@ -18,10 +20,13 @@ MODULES_WITH_POOLS = ("scipy.linalg", "sksparse.cholmod", "conicbundle._kernels.
 @contextmanager
 def limit_threads(count: int | None) -> Iterator[None]:
     """Limit the pools of the libraries that are loaded by now. None leaves them as they are."""
-    if count is not None and count < 1:
-        raise InputError(f"threads must be at least 1, but is {count}")
-    controller = _controller()
-    with nullcontext() if count is None else controller.limit(limits=count):
+    if count is None:
+        yield
+        return
+    if not (isinstance(count, SupportsIndex) and count >= 1):
+        raise InputError(f"threads must be a whole number of at least 1, but is {count!r}")
+    # BLAS reserves memory for each thread that it is offered.
+    with _controller().limit(limits=min(int(count), os.cpu_count() or 1)):
         yield
 
 

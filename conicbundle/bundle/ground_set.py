@@ -1,5 +1,6 @@
 """The polyhedron over which the function is minimised."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -114,14 +115,12 @@ class GroundSet:
 
 
 def as_bounds(bounds: Any, size: int) -> tuple[Floats, Floats]:
-    """From None, a `Bounds`, a pair (lower, upper), or a list with a tuple for each variable."""
+    """From None, a `Bounds`, a pair (lower, upper), or a pair for each variable."""
     if bounds is None:
         bounds = None, None
     elif hasattr(bounds, "lb"):
         bounds = np.squeeze(bounds.lb), np.squeeze(bounds.ub)
-    elif isinstance(bounds, list) and all(
-        isinstance(pair, tuple) and len(pair) == 2 for pair in bounds
-    ):
+    elif _has_a_pair_for_each_variable(bounds, size):
         bounds = [pair[0] for pair in bounds], [pair[1] for pair in bounds]
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
         raise InputError("bounds must be a pair (lower, upper) or a scipy.optimize.Bounds")
@@ -129,6 +128,24 @@ def as_bounds(bounds: Any, size: int) -> tuple[Floats, Floats]:
         _limits(bounds[0], -np.inf, "the lower bound", size),
         _limits(bounds[1], np.inf, "the upper bound", size),
     )
+
+
+def _has_a_pair_for_each_variable(bounds: Any, size: int) -> bool:
+    if not isinstance(bounds, list | tuple | np.ndarray) or getattr(bounds, "ndim", 2) != 2:
+        return False
+    if not all(np.shape(np.array(pair, dtype=object)) == (2,) for pair in bounds):
+        return False
+    are_tuples = all(isinstance(pair, tuple) for pair in bounds)
+    if len(bounds) != 2 or (are_tuples and isinstance(bounds, list)):
+        return True
+    is_plain_pair = isinstance(bounds, tuple) and not are_tuples
+    if size == 2 and not is_plain_pair and bounds[0][1] != bounds[1][0]:
+        warnings.warn(
+            "these bounds are read as (lower, upper), where SciPy reads a pair for each variable; "
+            "a scipy.optimize.Bounds leaves no doubt",
+            stacklevel=2,
+        )
+    return False
 
 
 def _limits(given: Any, missing: float, name: str, size: int) -> Floats:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from conicbundle.atomic import FilePath
 from conicbundle.bundle.ground_set import EmptyGroundSetError
 from conicbundle.bundle.result import BundleResult
 from conicbundle.bundle.solver import BundleSolver
-from conicbundle.checkpoint import FilePath
 from conicbundle.limits import Limits
 from conicbundle.status import Status
 

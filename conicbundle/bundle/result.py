@@ -3,25 +3,22 @@
 import math
 import weakref
 from collections.abc import Mapping, Sequence
-from os import PathLike
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 
 from conicbundle.arrays import Floats
+from conicbundle.atomic import FilePath
 from conicbundle.bundle.engine import Engine
 from conicbundle.bundle.evaluation import Minorant
 from conicbundle.bundle.oracle import FunctionOracle, Oracle
 from conicbundle.bundle.snapshot import engine_state
 from conicbundle.plotting import convergence_figure, save_figure
 from conicbundle.progress import History
-from conicbundle.status import Status
+from conicbundle.status import LIMIT_MESSAGES, Status
 
-MESSAGES = {
+MESSAGES = LIMIT_MESSAGES | {
     Status.OPTIMAL: "the model promises less than the tolerance, even for much longer steps",
-    Status.ITERATION_LIMIT: "the iteration limit was reached",
-    Status.TIME_LIMIT: "the time limit was reached",
-    Status.INTERRUPTED: "the run was interrupted",
     Status.STALLED: "no more progress: the oracle or the arithmetic is not accurate enough",
     Status.INFEASIBLE: "no point satisfies the constraints",
     Status.UNBOUNDED: "the function seems unbounded: it still falls 1e14 away from the start",
@@ -55,7 +52,7 @@ class BundleResult(OptimizeResult):  # type: ignore[misc]
         result.__dict__["_oracles"] = [_reference(term.oracle) for term in objective.terms]
         return result
 
-    def plot(self, path: str | PathLike[str] | None = None) -> Any:
+    def plot(self, path: FilePath | None = None) -> Any:
         """A Matplotlib figure of the convergence, which is also saved if a path is given."""
         figure = convergence_figure(self.history, ["value"], ["decrease"])
         if path is not None:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from conicbundle.arrays import Floats, as_vector
+from conicbundle.arrays import Floats, as_vector, random_generator
+from conicbundle.atomic import FilePath
 from conicbundle.bundle.compose import indices_in, terms_of
 from conicbundle.bundle.engine import Engine, Problem, Settings
 from conicbundle.bundle.evaluation import Request
@@ -23,7 +24,7 @@ from conicbundle.bundle.snapshot import (
     restored_problem,
     restored_proximal,
 )
-from conicbundle.checkpoint import Checkpoint, FilePath
+from conicbundle.checkpoint import Checkpoint
 from conicbundle.errors import InputError
 from conicbundle.limits import Limits, check_tolerance
 from conicbundle.progress import Progress
@@ -84,7 +85,7 @@ class BundleSolver:
             y,
             ProximalTerm.of(len(y), metric, weight),
         )
-        rng = np.random.default_rng(seed)
+        rng = random_generator(seed)
         self._engine = Engine(
             Settings(
                 lambda value, unit: tol * (unit + abs(value)),
@@ -126,6 +127,8 @@ class BundleSolver:
         callback: Callable[[OptimizeResult], Any] | None = None,
     ) -> BundleResult:
         """Step until the run ends, or until a limit, counted from this call, is reached."""
+        if not (callback is None or callable(callback)):
+            raise InputError(f"callback must be a function, but is {callback!r}")
         limits, engine, first = Limits(max_iter, time_limit), self._engine, self._engine.steps
         try:
             while not (status := limits.reached(engine.steps - first) or self._step(limits)):

@@ -16,6 +16,8 @@ from conicbundle.threads import blas_threads_for
 # A column with less than this share of the mean squared length is dead, and one with more is full.
 DEAD, FULL = 1e-4, 0.03
 MOST_FAILED_PROOFS = 7
+# A factor that keeps losing its value when it is made feasible circles around the balance.
+MOST_FAILED_REPAIRS = 20
 FIRST_INSPECTION = 60  # sweeps after the start, or after new columns
 # The bundle method takes over once the sweeps have cost as much as so many of its steps.
 PATIENCE = 40
@@ -41,7 +43,7 @@ class LowRankPhase(Phase):
         self._factor = Factor(self._form, noise(context.rng, shape, 1), context.rng)
         if state is not None:
             self._factor.restore(state)
-        self.iterations, self._failed_proofs = self._factor.pace.sweeps, 0
+        self.iterations, self._failed_proofs, self._failed_repairs = self._factor.pace.sweeps, 0, 0
         self._notes: list[_Note] = []
         self._awaited_movement = context.enclosure.allowed_gap(self._form.order) / 50
         # The balance's penalty is fitted at inspections, and needs an early one.
@@ -85,7 +87,11 @@ class LowRankPhase(Phase):
             enclosure.offer_factor(estimate.factor)
         lowest, primal = estimate.value + found.excess, enclosure.primal.value
         highest = primal + 0.95 * enclosure.allowed_gap(primal)
-        if enclosure.is_closed or lowest >= highest:
+        if enclosure.is_closed:
+            return
+        if lowest >= highest:
+            self._failed_repairs += 1
+            self.finished |= self._failed_repairs >= MOST_FAILED_REPAIRS
             return
         enclosure.offer_dual(self._context.certifier.attempt(estimate, lowest, highest))
         if not enclosure.is_closed:

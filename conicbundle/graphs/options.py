@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
-from conicbundle.checkpoint import FilePath
+from conicbundle.atomic import FilePath
 from conicbundle.choices import CERTIFY_MODES, CUT_FAMILIES, GRAPH_METHODS, check_choice
 from conicbundle.errors import InputError
 from conicbundle.limits import check_tolerance

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from conicbundle.archive import save_arrays
 from conicbundle.arrays import Floats, Indices
-from conicbundle.checkpoint import FilePath
+from conicbundle.atomic import FilePath
 from conicbundle.plotting import convergence_figure, save_figure
 from conicbundle.progress import History
 from conicbundle.status import Status

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats
+from conicbundle.arrays import Floats, random_generator
 from conicbundle.graphs.graph import Graph
 from conicbundle.graphs.options import Options
 from conicbundle.graphs.partition import Partitioning
@@ -12,14 +12,11 @@ from conicbundle.graphs.result import GraphResult
 from conicbundle.graphs.rounding import cut_weight
 from conicbundle.graphs.run import Outcome, Run
 from conicbundle.limits import Limits
-from conicbundle.status import Status
+from conicbundle.status import LIMIT_MESSAGES, Status
 from conicbundle.threads import limit_threads
 
-ENDINGS = {
+ENDINGS = LIMIT_MESSAGES | {
     Status.OPTIMAL: "the gap is within the tolerance",
-    Status.ITERATION_LIMIT: "the iteration limit was reached",
-    Status.TIME_LIMIT: "the time limit was reached",
-    Status.INTERRUPTED: "the run was interrupted",
     Status.STALLED: "the gap no longer shrinks",
 }
 LEAST_ROUNDING_SECONDS = 0.5
@@ -32,7 +29,7 @@ class _Primal(NamedTuple):
 
 
 def solve_partitioning(graph: Graph, difference: int | None, options: Options) -> GraphResult:
-    rng = np.random.default_rng(options.seed)
+    rng = random_generator(options.seed)
     with limit_threads(options.threads):
         limits = Limits(options.max_iter, options.time_limit)
         problem = Partitioning(graph, difference)

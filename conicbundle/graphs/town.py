@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Indices, Sparse, with_narrow_indices
+from conicbundle.arrays import Floats, Indices, Sparse, random_generator, with_narrow_indices
 from conicbundle.errors import InputError
 
 _GROUP_SIZES = np.array([5770, 6000, 600, 30, 200])
@@ -43,7 +43,7 @@ def generate_town(inhabitants: int, *, seed: int = 0) -> Town:
     """A town in the paper's proportions: 1% are infectious, and there is vaccine for 10%."""
     if inhabitants < len(_GROUP_SIZES):
         raise InputError(f"a town needs at least 5 inhabitants, one per group, not {inhabitants}")
-    rng = np.random.default_rng(seed)
+    rng = random_generator(seed)
     groups = np.repeat(np.arange(len(_GROUP_SIZES)), _group_sizes(inhabitants))
     everyone = np.arange(inhabitants)
     members = [everyone[groups == group] for group in range(len(_GROUP_SIZES))]

@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from conicbundle.atomic import FilePath
 from conicbundle.errors import InputError
 from conicbundle.graphs.graph import EdgeList, Graph
 from conicbundle.io import GRAPH_FORMATS
@@ -15,7 +16,7 @@ from conicbundle.io.metis import may_be_metis, read_metis, resembles_metis
 from conicbundle.io.networkx_list import is_networkx_list, with_plain_weights
 from conicbundle.io.rudy import read_rudy, resembles_rudy
 from conicbundle.io.table import Table, read_table
-from conicbundle.io.text import FilePath, Text, read_text
+from conicbundle.io.text import Text, read_text
 from conicbundle.io.titles import without_caption
 
 _READERS: dict[str, Callable[[Text], EdgeList]] = {

@@ -4,9 +4,10 @@ import re
 import warnings
 from collections.abc import Callable
 
+from conicbundle.atomic import FilePath
 from conicbundle.io.mps_entries import Fault
 from conicbundle.io.mps_model import Model
-from conicbundle.io.text import FilePath, Text, excerpt, read_text
+from conicbundle.io.text import Text, excerpt, read_text
 from conicbundle.qp.problem import QuadraticProgram
 
 _Handler = Callable[[list[str]], None]

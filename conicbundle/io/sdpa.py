@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from conicbundle.arrays import Floats, Indices, Mask
-from conicbundle.atomic import write_atomically
+from conicbundle.atomic import FilePath, write_atomically
 from conicbundle.io.table import BLANKS, Table, read_table
-from conicbundle.io.text import FilePath, Text, read_text
+from conicbundle.io.text import Text, read_text
 from conicbundle.sdp.problem import Entries, SemidefiniteProgram
 
 MAX_ORDER = 100_000_000

@@ -12,11 +12,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any, TypeAlias
+from typing import Any
 
+from conicbundle.atomic import FilePath
 from conicbundle.errors import InputError
-
-FilePath: TypeAlias = str | os.PathLike[str]
 
 MAX_LINE_BYTES = 64 << 20
 MAX_DECOMPRESSED_BYTES = 1 << 30

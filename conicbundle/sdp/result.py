@@ -4,26 +4,23 @@ import math
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from itertools import pairwise
-from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from conicbundle.archive import save_arrays
 from conicbundle.arrays import Floats, Sparse
+from conicbundle.atomic import FilePath
 from conicbundle.plotting import convergence_figure, save_figure
 from conicbundle.progress import History
 from conicbundle.sdp.accuracy import Accuracy, DimacsErrors
 from conicbundle.sdp.primal import ImplicitMatrix
 from conicbundle.sdp.problem import SemidefiniteProgram
-from conicbundle.status import Status
+from conicbundle.status import LIMIT_MESSAGES, Status
 
 UNPROVED = "that S is positive semidefinite rests on an iterative eigenvalue"
-_MESSAGES = {
+_MESSAGES = LIMIT_MESSAGES | {
     Status.OPTIMAL: "the DIMACS errors meet the tolerance",
-    Status.ITERATION_LIMIT: "the iteration limit was reached",
-    Status.TIME_LIMIT: "the time limit was reached",
-    Status.INTERRUPTED: "the solve was interrupted",
     Status.STALLED: "the method makes no more progress, and the errors exceed the tolerance",
     Status.INFEASIBLE: "no y makes S positive semidefinite, as X shows",
     Status.UNBOUNDED: "the objective falls without end along y, so no X is feasible",
@@ -85,14 +82,14 @@ class SDPResult:
         plain = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
         return plain | {"errors": self.errors._asdict()}
 
-    def plot(self, path: str | PathLike[str] | None = None, *, title: str = "") -> Any:
+    def plot(self, path: FilePath | None = None, *, title: str = "") -> Any:
         """A Matplotlib figure of the convergence, which is also saved if a path is given."""
         figure = convergence_figure(self.history, ["objective"], ["gap"], title)
         if path is not None:
             save_figure(figure, path)
         return figure
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write y and the dense blocks X1, X2, … as .npz. A diagonal block is a vector."""
         blocks = {
             f"X{number}": block.toarray() if size > 0 else block.diagonal()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from conicbundle.arrays import random_generator
 from conicbundle.choices import check_choice
 from conicbundle.errors import InputError
 from conicbundle.limits import Limits, check_tolerance
@@ -72,6 +73,7 @@ def solve_sdp(
     """
     limits, memory = Limits(max_iter, time_limit), available_memory(memory_limit)
     check_tolerance(tol)
+    random_generator(seed)  # A bad seed is refused now, whichever route may come to use it.
     options = BarrierOptions(schur=schur, steps=steps, columns=columns, reduction=reduction)
     method = _implied_method(method, trace_bound, options)
     _check_problem(problem, memory)

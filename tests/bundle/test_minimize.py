@@ -48,6 +48,16 @@ def test_forms_of_bounds(bounds, solution):
     )
 
 
+@pytest.mark.parametrize("form", [np.array, tuple, lambda pairs: list(map(list, pairs))])
+def test_pairs_of_bounds_are_in_doubt_for_two_variables_only(form):
+    pairs = [(0, 0.2), (0.3, 0.5), (2, 3)]
+    three = cb.minimize(Distance(), np.zeros(3), bounds=form(pairs))
+    np.testing.assert_allclose(three.x, [0.2, 0.5, 2], atol=1e-5)
+    with pytest.warns(UserWarning, match=r"read as \(lower, upper\)"):
+        two = cb.minimize(Distance(), np.zeros(2), bounds=form(pairs[:2]))
+    np.testing.assert_allclose(two.x, [0.3, 0.5], atol=1e-5)
+
+
 @pytest.mark.parametrize(
     "ground_set",
     [
@@ -163,6 +173,10 @@ def test_an_overflow_only_shortens_the_step():
         {"weight": 0},
         {"executor": 2},
         {"resume": True},
+        {"tol": None},
+        {"max_iter": "3"},
+        {"seed": -1},
+        {"callback": 3},
     ],
 )
 def test_bad_arguments(options):

@@ -179,7 +179,15 @@ def test_resuming(method, tmp_path):
 
 @pytest.mark.parametrize(
     "options",
-    [{"method": "fast"}, {"cuts": "triangle"}, {"certify": True}, {"tol": -1}, {"threads": 0}],
+    [
+        {"method": "fast"},
+        {"cuts": "triangle"},
+        {"certify": True},
+        {"tol": -1},
+        {"threads": 0},
+        {"threads": 1.5},
+        {"seed": -1},
+    ],
 )
 def test_bad_options(options):
     with pytest.raises(cb.InputError):

@@ -5,13 +5,12 @@ import io
 import math
 import time
 from collections.abc import Sequence
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from conicbundle.arrays import Floats
-from conicbundle.atomic import write_atomically
+from conicbundle.arrays import Floats, random_generator
+from conicbundle.atomic import FilePath, write_atomically
 from conicbundle.choices import PAPER_BACK_ENDS
 from conicbundle.errors import InputError
 from conicbundle.plotting import save_figure
@@ -37,7 +36,7 @@ class KKTComparison(KKTSolver):
         subproblems: int | None = None,
         seed: Any = 0,
     ) -> None:
-        rng = np.random.default_rng(seed)
+        rng = random_generator(seed)
         self._solvers = [as_kkt_solver(back_end, rng) for back_end in back_ends]
         names = [solver.name for solver in self._solvers]
         if not names or len(set(names)) < len(names):
@@ -73,7 +72,7 @@ class KKTComparison(KKTSolver):
         """The paper's tables of quartiles."""
         return tables_of(Measurements(self.rows))
 
-    def write_csv(self, path: str | PathLike[str]) -> None:
+    def write_csv(self, path: FilePath) -> None:
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(Measurement._fields)
@@ -81,7 +80,7 @@ class KKTComparison(KKTSolver):
         with write_atomically(path) as file:
             file.write(text.getvalue().encode())
 
-    def plot(self, path: str | PathLike[str] | None = None, *, title: str = "") -> Any:
+    def plot(self, path: FilePath | None = None, *, title: str = "") -> Any:
         """The paper's eight plots as one Matplotlib figure, saved if a path is given."""
         figure = figure_of(Measurements(self.rows), title)
         if path is not None:
