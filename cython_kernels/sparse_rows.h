@@ -23,6 +23,13 @@ typedef struct {
 
 #define MOST_RELAXED_LINES 32
 
+#ifdef _OPENMP
+#include <omp.h>
+#define most_threads omp_get_max_threads
+#else
+#define most_threads() 1
+#endif
+
 #define JOIN_(a, b) a##_##b
 #define JOIN(a, b) JOIN_(a, b)
 #define NAMED(name) JOIN(name, BYTES)
@@ -57,4 +64,5 @@ static inline int choose_vector_bytes(int most) { return 16; }
 
 #define multiply_rows DISPATCH(multiply_rows)
 #define filter_rows DISPATCH(filter_rows)
+#define add_pulls DISPATCH(add_pulls)
 #define relax_rows DISPATCH(relax_rows)

@@ -87,11 +87,23 @@ TARGET INLINE float NAMED(total)(Floats v) {
 }
 
 TARGET INLINE void NAMED(pull_strip)(SparseRows a, int row, ptrdiff_t stride, const int count,
-                                     const Floats *x, Floats *pull) {
+                                     const Floats *x, const Floats *earlier, Floats *pull) {
     Floats sum[4 * PER_LINE];
-    EACH(v) sum[v] = (Floats){0};
+    EACH(v) sum[v] = earlier ? earlier[v] : (Floats){0};
     ADD_ROW_PRODUCT(Floats, a.rounded, sum);
     EACH(v) pull[v] = sum[v];
+}
+
+/* pulls += the rows from `first` to `last` of the matrix, times x. */
+TARGET static inline void NAMED(add_pulls)(SparseRows a, int first, int last, int lines,
+                                           const float *x, float *pulls) {
+    for (int row = first; row < last; row++) {
+        Floats *pull = (Floats *)pulls + (row - first) * (ptrdiff_t)lines * PER_LINE;
+#define CALL(at, count) \
+    NAMED(pull_strip)(a, row, lines * PER_LINE, count, (const Floats *)x + at, pull + at, pull + at)
+        IN_STRIPS(CALL)
+#undef CALL
+    }
 }
 
 /* Short rows give the processor too little to do while it waits for a block beyond its caches. */
@@ -104,17 +116,21 @@ TARGET INLINE void NAMED(prefetch_ahead)(SparseRows a, int row, int end, int lin
 }
 
 TARGET INLINE float NAMED(relax_lines)(SparseRows a, const int *vertices, int first, int last,
-                                       const int lines, float omega, Balance balance, Floats *x) {
+                                       const int lines, float omega, Balance balance,
+                                       const Floats *pulls, Floats *x) {
     const int count = lines * PER_LINE;
     Floats movement = {0}, *force = (Floats *)balance.force;
     for (int row = first; row < last; row++) {
         Floats pull[MOST_RELAXED_LINES * PER_LINE], squares = {0};
-        Floats *own = x + vertices[row] * (ptrdiff_t)count;
+        int vertex = vertices[row - first];
+        Floats *own = x + vertex * (ptrdiff_t)count;
+        const Floats *far = pulls ? pulls + (row - first) * (ptrdiff_t)count : NULL;
         if (a.prefetch) NAMED(prefetch_ahead)(a, row, a.starts[last], lines, x);
-#define CALL(at, strip) NAMED(pull_strip)(a, row, count, strip, x + at, pull + at)
+#define CALL(at, strip) \
+    NAMED(pull_strip)(a, row, count, strip, x + at, far ? far + at : NULL, pull + at)
         IN_STRIPS(CALL)
 #undef CALL
-        float size = force ? balance.sizes[vertices[row]] : 0, stiffness = balance.penalty * size;
+        float size = force ? balance.sizes[vertex] : 0, stiffness = balance.penalty * size;
         if (force) EACH(v) pull[v] -= size * (force[v] - stiffness * own[v]);
         EACH(v) squares += pull[v] * pull[v];
         float strength = sqrtf(NAMED(total)(squares));
@@ -135,11 +151,15 @@ TARGET INLINE float NAMED(relax_lines)(SparseRows a, const int *vertices, int fi
     return NAMED(total)(movement);
 }
 
-/* Move the unit rows x[vertices[row]] in turn past their best value, which is the direction of the
- * matrix's row `row` times x, by the factor omega. Returns the weighted squares of the moves. */
+/* Move the unit rows of x that `vertices` lists in turn past their best value, by the factor omega.
+ * That is the direction of the matrix's next row times x, plus the next row of `pulls` unless that
+ * is NULL. Returns the weighted squares of the moves. */
 TARGET static inline float NAMED(relax_rows)(SparseRows a, const int *vertices, int first, int last,
-                                             int lines, float omega, Balance balance, float *x) {
-#define CALL(lines) NAMED(relax_lines)(a, vertices, first, last, lines, omega, balance, (Floats *)x)
+                                             int lines, float omega, Balance balance,
+                                             const float *pulls, float *x) {
+#define CALL(lines)                                                                            \
+    NAMED(relax_lines)(a, vertices, first, last, lines, omega, balance, (const Floats *)pulls, \
+                       (Floats *)x)
     return lines == 1 ? CALL(1) : lines == 2 ? CALL(2) : lines == 3 ? CALL(3) : CALL(lines);
 #undef CALL
 }

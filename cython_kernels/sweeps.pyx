@@ -3,11 +3,13 @@
 import numpy as np
 
 from cython.parallel cimport prange
+from libc.string cimport memset
 
 from conicbundle._kernels.blas cimport check_interrupt
 from conicbundle._kernels.block_operators cimport FLOATS_PER_LINE, aligned_zeros
 from conicbundle._kernels.sparse_rows cimport (
-    MOST_RELAXED_LINES, Balance, SparseRows, choose_vector_bytes, relax_rows,
+    MOST_RELAXED_LINES, Balance, SparseRows, add_pulls, choose_vector_bytes, most_threads,
+    relax_rows,
 )
 from conicbundle._kernels.vectorised cimport vectorised
 
@@ -17,6 +19,10 @@ cdef enum:
     PARALLEL_WORK = 10_000
     SHORT_ROW = 30
     CACHED_LINES = 30_000  # about what a second-level cache holds
+    # Vertices whose sums, and neighbours whose rows, fit into that cache together.
+    BATCH = 1024
+    PANEL = 2048
+    SHORTEST_PIECE = 10  # the mean number of a vertex's neighbours in a panel at which tiles pay
 
 cdef Balance NO_BALANCE = Balance(NULL, 0, NULL)
 
@@ -30,49 +36,28 @@ def limit_vector_bytes(int most):
     return choose_vector_bytes(most)
 
 
+def sweeper_for(matrix):
+    """For a symmetric CSR matrix C with an empty diagonal."""
+    n = matrix.shape[0]
+    is_tiled = n > 2 * PANEL and matrix.nnz > SHORTEST_PIECE * n * (n / PANEL + 1)
+    return TiledSweeper(matrix) if is_tiled else ColouredSweeper(matrix)
+
+
 cdef class Sweeper:
-    """Visits the vertices colour by colour, for a symmetric CSR matrix C with an empty diagonal.
+    """Any number of threads gives the same result."""
 
-    Vertices of one colour do not see each other. So their updates overlap in the processor, and
-    any number of threads gives the same result.
-    """
-
-    cdef int[::1] vertices, colour_starts, starts, indices
-    cdef float[::1] weights, moves
-
-    def __init__(self, matrix):
-        cdef const int[::1] starts = matrix.indptr, indices = matrix.indices
-        cdef const double[::1] values = matrix.data
-        cdef int n = matrix.shape[0], row, entry, at = 0
-        colours = greedy_colours(starts, indices)
-        self.vertices = np.argsort(colours, kind="stable").astype(np.intc)
-        self.colour_starts = np.append(0, np.cumsum(np.bincount(colours))).astype(np.intc)
-        self.starts = np.zeros(n + 1, dtype=np.intc)
-        self.indices = np.zeros(indices.shape[0] + 1, dtype=np.intc)
-        self.weights = np.zeros(indices.shape[0] + 1, dtype=np.float32)
-        self.moves = np.zeros(n, dtype=np.float32)
-        with nogil:
-            for row in range(n):
-                for entry in range(starts[self.vertices[row]], starts[self.vertices[row] + 1]):
-                    self.indices[at], self.weights[at] = indices[entry], values[entry]
-                    at += 1
-                self.starts[row + 1] = at
+    cdef int[::1] vertices, starts, indices
+    cdef float[::1] weights
 
     def sweep(self, float[:, ::1] factor, double omega, int count):
         """Returns the last sweep's weighted squared movement."""
         cdef int lines = self.lines_of(factor), done
-        cdef int colours = self.colour_starts.shape[0] - 1
-        cdef bint large = <double>self.indices.shape[0] * lines > PARALLEL_WORK * colours
         cdef double movement = 0
         with nogil:
             for done in range(count):
-                if large:
-                    movement = self.sweep_by_colours(&factor[0, 0], lines, omega)
+                movement = self.visit_all(lines, omega, NO_BALANCE, &factor[0, 0])
+                if self.indices.shape[0] > PARALLEL_WORK:
                     check_interrupt()
-                else:
-                    movement = self.relax(
-                        0, factor.shape[0], lines, omega, NO_BALANCE, &factor[0, 0]
-                    )
         return movement
 
     def sweep_balanced(
@@ -96,7 +81,7 @@ cdef class Sweeper:
                 for j in range(width):
                     multiplier[j] += gain * penalty * imbalance[j]
                     force[j] = multiplier[j] + penalty * imbalance[j]
-                movement = self.relax(0, factor.shape[0], lines, omega, balance, &factor[0, 0])
+                movement = self.visit_all(lines, omega, balance, &factor[0, 0])
                 check_interrupt()
         return movement
 
@@ -107,29 +92,144 @@ cdef class Sweeper:
             raise ValueError("the factor must have a row of whole cache lines for each vertex")
         return width // FLOATS_PER_LINE
 
-    cdef inline float relax(
-        self, int first, int last, int lines, float omega, Balance balance, float* factor
-    ) noexcept nogil:
-        cdef double n = self.vertices.shape[0]
-        cdef bint prefetch = n * lines > CACHED_LINES and self.indices.shape[0] < SHORT_ROW * n
-        cdef SparseRows rows = SparseRows(
-            &self.starts[0], &self.indices[0], NULL, &self.weights[0], prefetch
-        )
-        return relax_rows(rows, &self.vertices[0], first, last, lines, omega, balance, factor)
+    cdef double visit_all(
+        self, int lines, float omega, Balance balance, float* factor
+    ) except -1 nogil:
+        with gil:
+            raise NotImplementedError
 
-    cdef double sweep_by_colours(self, float* factor, int lines, float omega) noexcept nogil:
-        cdef int colour, first, begin, end
+    cdef inline SparseRows rows(self, bint prefetch) noexcept nogil:
+        return SparseRows(&self.starts[0], &self.indices[0], NULL, &self.weights[0], prefetch)
+
+
+cdef class ColouredSweeper(Sweeper):
+    """Visits the vertices colour by colour.
+
+    Vertices of one colour do not see each other, so their updates overlap in the processor.
+    """
+
+    cdef int[::1] colour_starts
+    cdef float[::1] moves
+
+    def __init__(self, matrix):
+        cdef const int[::1] starts = matrix.indptr, indices = matrix.indices
+        cdef const double[::1] values = matrix.data
+        cdef int n = matrix.shape[0], row, entry, at = 0
+        colours = greedy_colours(starts, indices)
+        self.vertices = np.argsort(colours, kind="stable").astype(np.intc)
+        self.colour_starts = np.append(0, np.cumsum(np.bincount(colours))).astype(np.intc)
+        self.starts = np.zeros(n + 1, dtype=np.intc)
+        self.indices = np.zeros(indices.shape[0] + 1, dtype=np.intc)
+        self.weights = np.zeros(indices.shape[0] + 1, dtype=np.float32)
+        self.moves = np.zeros(n, dtype=np.float32)
+        with nogil:
+            for row in range(n):
+                for entry in range(starts[self.vertices[row]], starts[self.vertices[row] + 1]):
+                    self.indices[at], self.weights[at] = indices[entry], values[entry]
+                    at += 1
+                self.starts[row + 1] = at
+
+    cdef double visit_all(
+        self, int lines, float omega, Balance balance, float* factor
+    ) except -1 nogil:
+        cdef int colours = self.colour_starts.shape[0] - 1, colour, first, begin, end
         cdef double movement = 0
-        for colour in range(self.colour_starts.shape[0] - 1):
+        if balance.force or <double>self.indices.shape[0] * lines <= PARALLEL_WORK * colours:
+            return self.relax(0, self.vertices.shape[0], lines, omega, balance, factor)
+        for colour in range(colours):
             begin, end = self.colour_starts[colour], self.colour_starts[colour + 1]
             for first in prange(begin, end, ROWS_PER_TASK, schedule="static"):
                 self.moves[first] = self.relax(
-                    first, min(first + ROWS_PER_TASK, end), lines, omega, NO_BALANCE, factor
+                    first, min(first + ROWS_PER_TASK, end), lines, omega, balance, factor
                 )
             # Summed in a fixed order, so that the number of threads changes nothing.
             for first in range(begin, end):
                 movement += self.moves[first]
         return movement
+
+    cdef inline float relax(
+        self, int first, int last, int lines, float omega, Balance balance, float* factor
+    ) noexcept nogil:
+        cdef double n = self.vertices.shape[0]
+        cdef bint prefetch = n * lines > CACHED_LINES and self.indices.shape[0] < SHORT_ROW * n
+        return relax_rows(
+            self.rows(prefetch), &self.vertices[first], first, last, lines, omega, balance, NULL,
+            factor,
+        )
+
+
+cdef class TiledSweeper(Sweeper):
+    """Visits the vertices in order, for long rows and a factor beyond the second-level cache.
+
+    The pulls on a batch of vertices from all others are summed first, one panel of neighbours at a
+    time, which stays in the cache. A batch's rows are stored in pieces, by panel and then by
+    vertex; the last piece holds the neighbours within the batch.
+    """
+
+    cdef int batch, panels
+    cdef float[::1] pulls
+
+    def __init__(self, matrix, int batch=BATCH, int panel=PANEL):
+        cdef const int[::1] starts = matrix.indptr, indices = matrix.indices
+        cdef const double[::1] values = matrix.data
+        cdef int n = matrix.shape[0], row, entry, piece, first, count
+        cdef bint is_placing
+        self.batch, self.panels = batch, (n + panel - 1) // panel
+        self.vertices = np.arange(n, dtype=np.intc)
+        self.indices = np.zeros(indices.shape[0] + 1, dtype=np.intc)
+        self.weights = np.zeros(indices.shape[0] + 1, dtype=np.float32)
+        self.pulls = aligned_zeros((batch * MOST_COLUMNS,), np.float32)
+        cdef int[::1] ends = np.zeros(n * (self.panels + 1) + 2, dtype=np.intc)
+        cdef int[::1] panel_of = np.arange(n, dtype=np.intc) // panel
+        for is_placing in (False, True):
+            for row in range(n):
+                first = row - row % batch
+                count = min(batch, n - first)
+                for entry in range(starts[row], starts[row + 1]):
+                    piece = panel_of[indices[entry]]
+                    if first <= indices[entry] < first + count:
+                        piece = self.panels
+                    piece = self.first_piece(first) + piece * count + row - first
+                    if is_placing:
+                        self.indices[ends[piece + 1]] = indices[entry]
+                        self.weights[ends[piece + 1]] = values[entry]
+                    ends[piece + 2 - is_placing] += 1
+            if not is_placing:
+                ends = np.cumsum(ends, dtype=np.intc)
+        self.starts = ends
+
+    cdef inline int first_piece(self, int first_vertex) noexcept nogil:
+        return first_vertex * (self.panels + 1)
+
+    cdef double visit_all(
+        self, int lines, float omega, Balance balance, float* factor
+    ) except -1 nogil:
+        cdef int n = self.vertices.shape[0], tasks = most_threads(), first = 0, count, pieces, task
+        cdef double movement = 0
+        while first < n:
+            count, pieces = min(self.batch, n - first), self.first_piece(first)
+            # One long task a thread, as each has to load every panel.
+            for task in prange(tasks, schedule="static"):
+                self.sum_pulls(
+                    pieces, count, count * task // tasks, count * (task + 1) // tasks, lines, factor
+                )
+            pieces += self.panels * count
+            movement += relax_rows(
+                self.rows(False), &self.vertices[first], pieces, pieces + count, lines, omega,
+                balance, &self.pulls[0], factor,
+            )
+            first += count
+        return movement
+
+    cdef void sum_pulls(
+        self, int pieces, int count, int begin, int end, int lines, const float* factor
+    ) noexcept nogil:
+        cdef float* pulls = &self.pulls[0] + begin * lines * FLOATS_PER_LINE
+        cdef int panel
+        memset(pulls, 0, (end - begin) * lines * FLOATS_PER_LINE * sizeof(float))
+        for panel in range(self.panels):
+            add_pulls(self.rows(False), pieces + begin, pieces + end, lines, factor, pulls)
+            pieces += count
 
 
 cdef greedy_colours(const int[::1] starts, const int[::1] indices):

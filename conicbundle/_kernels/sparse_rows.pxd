@@ -6,6 +6,7 @@ cdef extern from "sparse_rows.h" nogil:
         const float* rounded
         bint prefetch
 
+    int most_threads()
     int choose_vector_bytes(int most)
     void multiply_rows(
         SparseRows a, const double* diagonal, int first, int last, int lines, const double* x,
@@ -24,5 +25,6 @@ cdef extern from "sparse_rows.h" nogil:
     enum: MOST_RELAXED_LINES
     float relax_rows(
         SparseRows a, const int* vertices, int first, int last, int lines, float omega,
-        Balance balance, float* x,
+        Balance balance, const float* pulls, float* x,
     )
+    void add_pulls(SparseRows a, int first, int last, int lines, const float* x, float* pulls)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conicbundle._kernels.block_operators import aligned_zeros
-from conicbundle._kernels.sweeps import LINE, Sweeper
+from conicbundle._kernels.sweeps import LINE, sweeper_for
 from conicbundle.arrays import Floats
 from conicbundle.graphs.over_relaxation import OverRelaxation
 from conicbundle.graphs.relaxation import BalancedForm, product_panels, row_panels, unit_rows
@@ -40,7 +40,7 @@ class Factor:
     def __init__(
         self, form: BalancedForm, start: NDArray[np.floating], rng: np.random.Generator
     ) -> None:
-        self._form, self._rng, self._sweeper = form, rng, Sweeper(form.cost)
+        self._form, self._rng, self._sweeper = form, rng, sweeper_for(form.cost)
         self._total = float(abs(form.cost.data).sum())
         self._penalty = 2 * self._total / form.order**2
         self.pace = OverRelaxation()
