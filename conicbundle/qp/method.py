@@ -103,8 +103,10 @@ class _Safeguard:
             try:
                 return action(*arguments)
             except Breakdown:
-                if reserve := next(self._reserves, None):
+                spent = self.caution >= self.solver.endurance
+                if spent and (reserve := next(self._reserves, None)):
                     self._earlier_products, self.solver = self.krylov_iterations, reserve
+                    self.caution = 1.0
                 else:
                     self.caution *= _MORE_CAUTION
         raise Breakdown

@@ -24,6 +24,9 @@ from conicbundle.qp.linear.selection import Sparsification
 from conicbundle.qp.linear.system import LinearSolver
 from conicbundle.qp.matrices import LinearMap, is_diagonal, is_operator
 
+# Dense rows and columns were left out to save memory, so they come back only as a last resort.
+_SPARSIFIED_ENDURANCE = 1e3
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -50,7 +53,9 @@ class Choice:
         elif name == "cholesky":
             yield cholesky_form(Q, A)(Q, A)
         else:
-            yield _sparsified(name, Q, A, self.sparsification)
+            solver = _sparsified(name, Q, A, self.sparsification)
+            solver.endurance = _SPARSIFIED_ENDURANCE
+            yield solver
             if name.endswith("cholesky") and _can_keep_more(A, self.sparsification):
                 whole = replace(self.sparsification, dense_columns=0, dense_rows=0)
                 yield _sparsified(name, Q, A, whole)

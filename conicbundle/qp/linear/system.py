@@ -35,6 +35,8 @@ class LinearSolver(ABC):
 
     name: str
     iterative = False
+    endurance = 1.0
+    """The factor by which breakdowns may raise the regularisation, before a reserve takes over."""
     products = 0
     """Krylov iterations so far."""
     factor_entries = 0
