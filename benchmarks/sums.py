@@ -17,6 +17,7 @@ import conicbundle as cb
 from benchmarks.harness import figure, print_row, print_titles
 
 WIDTH, PIECES = 12, 40
+REPEATS = 3
 
 
 class Pieces(cb.Oracle):
@@ -86,12 +87,12 @@ def scaling_row(count, layout, individual, time_limit):
 
 
 def parallel_seconds(workers, context):
-    pieces, windows, size = random_sum(16, "chain", busy_loops=1_000_000)
+    pieces, windows, size = random_sum(16, "chain", busy_loops=2_000_000)
     with ProcessPoolExecutor(workers, context) as executor:
         oracles = composed(pieces, windows)
         cb.minimize(oracles, np.zeros(size), executor=executor, max_iter=1)  # The workers start.
         began = time.perf_counter()
-        cb.minimize(oracles, np.zeros(size), executor=executor, max_iter=20)
+        cb.minimize(oracles, np.zeros(size), executor=executor, max_iter=10)
         return time.perf_counter() - began
 
 
@@ -115,7 +116,8 @@ def main():
                     ).result()
                 )
     if not options.no_workers:
-        one, two = (parallel_seconds(workers, context) for workers in (1, 2))
+        runs = [[parallel_seconds(workers, context) for workers in (1, 2)] for _ in range(REPEATS)]
+        one, two = np.median(runs, axis=0)
         print(f"\ncostly oracles: {one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f}")
 
 

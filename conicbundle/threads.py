@@ -52,14 +52,19 @@ class _SharedLimit:
     def acquire(self) -> None:
         with self._lock:
             if not self._holders:
-                self._limit = _controller().limit(limits=1, user_api="blas")
+                # Each step of a small problem comes here, where `limit` would be ten times slower.
+                pools = [pool for pool in _controller().lib_controllers if pool.user_api == "blas"]
+                self._lowered = [(pool, n) for pool in pools if (n := pool.num_threads or 1) > 1]
+                for pool, _ in self._lowered:
+                    pool.set_num_threads(1)
             self._holders += 1
 
     def release(self) -> None:
         with self._lock:
             self._holders -= 1
             if not self._holders:
-                self._limit.restore_original_limits()
+                for pool, count in self._lowered:
+                    pool.set_num_threads(count)
 
 
 _single_thread = _SharedLimit()

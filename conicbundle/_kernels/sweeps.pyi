@@ -7,7 +7,6 @@ LINE: int
 MOST_COLUMNS: int
 
 def limit_vector_bytes(most: int) -> int: ...
-
 def sweeper_for(matrix: Sparse) -> Sweeper: ...
 
 class Sweeper:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Mask
+from conicbundle.arrays import Floats
 from conicbundle.bundle.compose import Term
 from conicbundle.bundle.evaluation import Evaluation
 
@@ -48,11 +48,11 @@ class Objective:
         return np.array([term.weight for term in self.terms])
 
     @cached_property
-    def penalised(self) -> Mask:
-        return np.array([term.penalised for term in self.terms])
+    def _floors(self) -> Floats:
+        return np.array([0 if term.penalised else -np.inf for term in self.terms])
 
     def contributions(self, values: Floats) -> Floats:
-        return self.weights * np.where(self.penalised, np.maximum(values, 0), values)
+        return self.weights * np.maximum(values, self._floors)
 
     def value(self, point: Point) -> float:
         return float(self.linear @ point.y) + math.fsum(self.contributions(point.values))

@@ -118,7 +118,8 @@ class SpectralModel(Model):
 
     @property
     def can_look_ahead(self) -> bool:
-        return self.ritz_vectors is not None and is_worth_ascending(self.function)
+        is_exact = self.basis.shape[1] == self.function.order
+        return self.ritz_vectors is not None and not is_exact and is_worth_ascending(self.function)
 
     def looking_ahead(
         self, weights: Weights, response: Response, deadline: float
@@ -134,7 +135,7 @@ class SpectralModel(Model):
         found = ascended(self.function, kept * model.lengths, fresh, response, deadline)
         if found is None:
             return replace(self, ritz_vectors=None), 0.0
-        turned = self._joined(kept[:, :0], found.factor)
+        turned = new_directions(kept[:, :0], self.function.admissible(found.factor))
         basis = self._joined(turned, self.ritz_vectors, model.sizes.add // 2)
         return replace(model, basis=basis, newest=None, ritz_vectors=None), found.change
 

@@ -39,7 +39,7 @@ class AutomaticSolver(KKTSolver):
         self._system, problem = system, system.subproblem
         if problem is not self._subproblem:
             self._earlier_systems = self._systems or self._earlier_systems
-            self._subproblem, self._systems = problem, 0
+            self._subproblem, self._systems, self._work = problem, 0, _direct_work(problem)
         self._systems += 1
         self._products, self._may_fall_back = 0, True
         self._current: KKTSolver = (
@@ -52,7 +52,9 @@ class AutomaticSolver(KKTSolver):
                 raise
 
     def _prefers_direct(self, problem: Subproblem) -> bool:
-        forming, factoring = _direct_work(problem)
+        forming, factoring = self._work
+        if forming + factoring < PYTHON_OVERHEAD:
+            return True
         if self._direct.holds_gram_of(problem):
             forming = 0
         # A Gram matrix that lasts serves the later systems too, which are the harder ones.
@@ -83,7 +85,7 @@ class AutomaticSolver(KKTSolver):
 
     def _fall_back(self) -> bool:
         other = self._iterative if self._current is self._direct else self._direct
-        too_large = other is self._direct and np.isinf(_direct_work(self._system.subproblem)[1])
+        too_large = other is self._direct and np.isinf(self._work[1])
         if too_large or not self._may_fall_back:
             return False
         self._current, self._may_fall_back = other, False

@@ -59,9 +59,8 @@ class KKTSystem:
         problem = self.subproblem
         given, s, x, zeta = self.split(np.ascontiguousarray(vector, dtype=np.float64))
         y = given * problem.free
-        along, on_rows, on_bundle = np.split(
-            problem.outer @ y, np.cumsum([len(problem.metric.factor), len(s)])
-        )
+        image, rank = problem.outer @ y, len(problem.metric.factor)
+        along, on_rows, on_bundle = image[:rank], image[rank : -len(x)], image[-len(x) :]
         top = self.diagonal * y + problem.outer.transposed(np.concatenate([along, s, x]))
         return np.concatenate(
             [
