@@ -10,6 +10,7 @@ from scipy.linalg.lapack import dstebz, dstev
 from conicbundle._kernels.block_operators import BlockOperator
 from conicbundle._kernels.lanczos import BlockLanczos, PlainLanczos
 from conicbundle.arrays import Floats
+from conicbundle.threads import blas_threads_for
 
 LARGEST_DENSE_ORDER = 120
 AMPLIFICATION = 30.0
@@ -76,6 +77,8 @@ def largest_eigenpairs(
     return Eigenpairs(lanczos.values, lanczos.vectors, error, lanczos.products)
 
 
+# BLAS's idle threads would spin on the cores that the sparse product needs.
+@blas_threads_for(0)
 def largest_from_random_start(
     operator: BlockOperator,
     rng: np.random.Generator,
