@@ -16,12 +16,12 @@ from conicbundle.threads import limit_threads
 
 
 def classes(vertices):
-    """Each class as a function of the options. Cutting planes have no natural end, but steps do."""
+    """Each class as a function of the options. With cuts, rounding decides the steps to 1e-6."""
     graph = cb.rudy(f"-rnd_graph {vertices} {1000 / vertices:.6f} 1")
     return {
         "Max-Cut, to 1e-6": lambda **options: cb.maxcut(graph, **options),
-        "bisection with odd cycles, 40 steps": lambda **options: cb.bisection(
-            graph, cuts="odd-cycle", max_iter=40, **options
+        "bisection with odd cycles, to 1e-5": lambda **options: cb.bisection(
+            graph, cuts="odd-cycle", tol=1e-5, max_iter=40, **options
         ),
         "min-max bisection, 40 steps": lambda **options: cb.minmax_bisection(
             vertices, max_iter=40, **options

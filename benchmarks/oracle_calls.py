@@ -55,6 +55,7 @@ def main():
         module, _, name = options.peer.partition(":")
         solvers["peer"] = getattr(import_module(module), name)
 
+    cb.minimize(lambda y: (y @ y, 2 * y), [1.0])  # No run is to pay for the imports.
     print_titles(
         ["function", "n", *(f"{name}: {what}" for name in solvers for what in ("calls", "ms"))]
     )

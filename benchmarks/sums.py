@@ -8,6 +8,7 @@ import multiprocessing
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,7 +18,7 @@ import conicbundle as cb
 from benchmarks.harness import figure, print_row, print_titles
 
 WIDTH, PIECES = 12, 40
-REPEATS = 3
+REPEATS = 7
 
 
 class Pieces(cb.Oracle):
@@ -87,13 +88,16 @@ def scaling_row(count, layout, individual, time_limit):
 
 
 def parallel_seconds(workers, context):
-    pieces, windows, size = random_sum(16, "chain", busy_loops=2_000_000)
+    """For some steps, and for as many calls that wait for nothing: the most that workers gain."""
+    pieces, windows, size = random_sum(32, "chain", busy_loops=1_000_000)
     with ProcessPoolExecutor(workers, context) as executor:
         oracles = composed(pieces, windows)
-        cb.minimize(oracles, np.zeros(size), executor=executor, max_iter=1)  # The workers start.
+        cb.minimize(oracles, np.zeros(size), executor=executor, max_iter=0)  # The workers start.
         began = time.perf_counter()
-        cb.minimize(oracles, np.zeros(size), executor=executor, max_iter=10)
-        return time.perf_counter() - began
+        calls = cb.minimize(oracles, np.zeros(size), executor=executor, max_iter=4).nfev
+        solved = time.perf_counter()
+        list(executor.map(Pieces.evaluate, calls * pieces, repeat(np.zeros(WIDTH))))
+        return solved - began, time.perf_counter() - solved
 
 
 def main():
@@ -117,8 +121,10 @@ def main():
                 )
     if not options.no_workers:
         runs = [[parallel_seconds(workers, context) for workers in (1, 2)] for _ in range(REPEATS)]
-        one, two = np.median(runs, axis=0)
-        print(f"\ncostly oracles: {one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f}")
+        print()
+        print_titles(["costly oracles, median seconds", "one worker", "two", "ratio"])
+        for name, (one, two) in zip(("minimize", "bare calls"), np.median(runs, 0).T, strict=True):
+            print_row([name, figure(one), figure(two), f"{one / two:.2f}"])
 
 
 if __name__ == "__main__":

@@ -11,7 +11,8 @@ from conicbundle.bundle.models.spectral import SpectralEvaluation
 from conicbundle.bundle.oracle import Oracle
 from conicbundle.errors import InputError
 
-TASKS_PER_WORKER = 4
+# Short tasks keep all workers busy to the end of a call, but a task on Dask costs milliseconds.
+TASKS_PER_WORKER, TASKS_PER_DASK_THREAD = 16, 4
 
 Question = tuple[Floats, Request]
 
@@ -24,7 +25,7 @@ class Evaluator:
             raise InputError("executor must be a concurrent.futures.Executor or a Dask Client")
         self._executor = executor
         self._on_dask = hasattr(executor, "scheduler_info")
-        tasks = 1 if executor is None else TASKS_PER_WORKER * self._workers()
+        tasks = 1 if executor is None else self._tasks()
         length = math.ceil(len(oracles) / tasks)
         self._spans = [slice(first, first + length) for first in range(0, len(oracles), length)]
         self._batches: list[Any] = [_Batch(oracles[span], span.start) for span in self._spans]
@@ -47,10 +48,11 @@ class Evaluator:
                 future.cancel()
             raise
 
-    def _workers(self) -> int:
+    def _tasks(self) -> int:
         if self._on_dask:
-            return max(1, sum(self._executor.nthreads().values()))
-        return getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1
+            return TASKS_PER_DASK_THREAD * max(1, sum(self._executor.nthreads().values()))
+        workers = getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1
+        return TASKS_PER_WORKER * workers
 
 
 # Dask searches lists and tuples for tasks, so what travels is wrapped in plain objects.
