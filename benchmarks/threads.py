@@ -32,13 +32,14 @@ def multiplying(matrix, threads):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("graphs", nargs="+", type=Path)
-    parser.add_argument("--repeats", type=int, default=9)
+    parser.add_argument("--repeats", type=int, default=10)
     options = parser.parse_args()
     jobs = {path.stem: partial(solving, cb.read_graph(path)) for path in options.graphs}
     jobs["dense product"] = partial(multiplying, np.ones((2500, 2500)))
     seconds = np.empty((len(jobs), 2, options.repeats))
-    for repeat, job, side in np.ndindex(options.repeats, len(jobs), 2):
+    for repeat, job, turn in np.ndindex(options.repeats, len(jobs), 2):
         time.sleep(REST_SECONDS)
+        side = (turn + repeat) % 2  # Neither always goes first.
         seconds[job, side, repeat] = list(jobs.values())[job](side + 1)
     print_titles(["median seconds", "one thread", "two", "ratio", "least and most in a pair"])
     for name, (one, two) in zip(jobs, seconds, strict=True):

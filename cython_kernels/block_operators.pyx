@@ -144,7 +144,7 @@ cdef class SparseBlockOperator(BlockOperator):
         cdef const double* diagonal = data(self.diagonal)
         cdef double[::1] inner
         if width == 1 and self.is_large(1):
-            for first in prange(0, n, ROWS_PER_TASK, schedule="static"):
+            for first in prange(0, n, ROWS_PER_TASK, schedule="dynamic"):
                 multiply_vector(a, diagonal, first, min(first + ROWS_PER_TASK, n), x, out)
         elif width == 1:
             multiply_vector(a, diagonal, 0, n, x, out)
@@ -190,7 +190,9 @@ def multiply_some_rows(matrix, const double[:, ::1] block, int first, double[:, 
     cdef double* shifted = entries(out) - first * <Py_ssize_t>width
     cdef int lines = width // DOUBLES_PER_LINE
     cdef bint is_large = <double>(starts[last] - starts[first]) * lines > PARALLEL_WORK
-    for row in prange(first, last, ROWS_PER_TASK, nogil=True, use_threads_if=is_large):
+    for row in prange(
+        first, last, ROWS_PER_TASK, nogil=True, schedule="dynamic", use_threads_if=is_large
+    ):
         multiply_rows(a, NULL, row, min(row + ROWS_PER_TASK, last), lines, entries(block), shifted)
 
 

@@ -26,8 +26,10 @@ typedef struct {
 #ifdef _OPENMP
 #include <omp.h>
 #define most_threads omp_get_max_threads
+#define clock_seconds omp_get_wtime
 #else
 #define most_threads() 1
+#define clock_seconds() 0.0
 #endif
 
 #define JOIN_(a, b) a##_##b

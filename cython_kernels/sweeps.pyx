@@ -8,8 +8,8 @@ from libc.string cimport memset
 from conicbundle._kernels.blas cimport check_interrupt
 from conicbundle._kernels.block_operators cimport FLOATS_PER_LINE, aligned_zeros
 from conicbundle._kernels.sparse_rows cimport (
-    MOST_RELAXED_LINES, Balance, SparseRows, add_pulls, choose_vector_bytes, most_threads,
-    relax_rows,
+    MOST_RELAXED_LINES, Balance, SparseRows, add_pulls, choose_vector_bytes, clock_seconds,
+    most_threads, relax_rows,
 )
 from conicbundle._kernels.vectorised cimport vectorised
 
@@ -161,13 +161,14 @@ cdef class ColouredSweeper(Sweeper):
 cdef class TiledSweeper(Sweeper):
     """Visits the vertices in order, for long rows and a factor beyond the second-level cache.
 
-    The pulls on a batch of vertices from all others are summed first, one panel of neighbours at a
-    time, which stays in the cache. A batch's rows are stored in pieces, by panel and then by
-    vertex; the last piece holds the neighbours within the batch.
+    The pulls on a batch of vertices are summed first, one panel of neighbours at a time, which
+    stays in the cache. Only those from earlier vertices of the batch have to wait for their turn.
+    A batch's rows are stored in pieces, by panel and then by vertex, and these pulls come last.
     """
 
     cdef int batch, panels
     cdef float[::1] pulls
+    cdef double[::1] speeds, cuts  # of the threads, and where their shares of a batch begin
 
     def __init__(self, matrix, int batch=BATCH, int panel=PANEL):
         cdef const int[::1] starts = matrix.indptr, indices = matrix.indices
@@ -187,7 +188,7 @@ cdef class TiledSweeper(Sweeper):
                 count = min(batch, n - first)
                 for entry in range(starts[row], starts[row + 1]):
                     piece = panel_of[indices[entry]]
-                    if first <= indices[entry] < first + count:
+                    if first <= indices[entry] < row:
                         piece = self.panels
                     piece = self.first_piece(first) + piece * count + row - first
                     if is_placing:
@@ -196,7 +197,7 @@ cdef class TiledSweeper(Sweeper):
                     ends[piece + 2 - is_placing] += 1
             if not is_placing:
                 ends = np.cumsum(ends, dtype=np.intc)
-        self.starts = ends
+        self.starts, self.speeds = ends, np.zeros(0)
 
     cdef inline int first_piece(self, int first_vertex) noexcept nogil:
         return first_vertex * (self.panels + 1)
@@ -206,13 +207,15 @@ cdef class TiledSweeper(Sweeper):
     ) except -1 nogil:
         cdef int n = self.vertices.shape[0], tasks = most_threads(), first = 0, count, pieces, task
         cdef double movement = 0
+        if self.speeds.shape[0] != tasks:
+            with gil:
+                self.speeds, self.cuts = np.zeros(tasks), np.linspace(0, 1, tasks + 1)
         while first < n:
             count, pieces = min(self.batch, n - first), self.first_piece(first)
             # One long task a thread, as each has to load every panel.
             for task in prange(tasks, schedule="static"):
-                self.sum_pulls(
-                    pieces, count, count * task // tasks, count * (task + 1) // tasks, lines, factor
-                )
+                self.sum_pulls(task, pieces, count, lines, factor)
+            self.share_by_speed()
             pieces += self.panels * count
             movement += relax_rows(
                 self.rows(False), &self.vertices[first], pieces, pieces + count, lines, omega,
@@ -222,14 +225,26 @@ cdef class TiledSweeper(Sweeper):
         return movement
 
     cdef void sum_pulls(
-        self, int pieces, int count, int begin, int end, int lines, const float* factor
+        self, int task, int pieces, int count, int lines, const float* factor
     ) noexcept nogil:
+        cdef int begin = <int>(count * self.cuts[task]), end = <int>(count * self.cuts[task + 1])
         cdef float* pulls = &self.pulls[0] + begin * lines * FLOATS_PER_LINE
+        cdef double began = clock_seconds(), speed
         cdef int panel
         memset(pulls, 0, (end - begin) * lines * FLOATS_PER_LINE * sizeof(float))
         for panel in range(self.panels):
             add_pulls(self.rows(False), pieces + begin, pieces + end, lines, factor, pulls)
             pieces += count
+        speed = (end - begin + 1) / (clock_seconds() - began + 1e-6)
+        self.speeds[task] += (speed - self.speeds[task]) / 4
+
+    cdef void share_by_speed(self) noexcept nogil:
+        """Cores differ, by their kind or by their neighbours. A row's sum is the same on any."""
+        cdef int tasks = self.speeds.shape[0], task
+        for task in range(tasks):
+            self.cuts[task + 1] = self.cuts[task] + self.speeds[task]
+        for task in range(1, tasks + 1):
+            self.cuts[task] /= self.cuts[tasks]
 
 
 cdef greedy_colours(const int[::1] starts, const int[::1] indices):

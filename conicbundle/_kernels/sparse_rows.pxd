@@ -7,6 +7,7 @@ cdef extern from "sparse_rows.h" nogil:
         bint prefetch
 
     int most_threads()
+    double clock_seconds()
     int choose_vector_bytes(int most)
     void multiply_rows(
         SparseRows a, const double* diagonal, int first, int last, int lines, const double* x,

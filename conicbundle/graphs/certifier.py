@@ -34,7 +34,12 @@ class Certifier:
 
     @cached_property
     def _prover(self) -> Prover:
-        return self._prover_of(-self._relaxation.cost)
+        return self._prover_of(self._negated_cost)
+
+    @cached_property
+    def _negated_cost(self) -> Sparse:
+        cost = self._relaxation.cost
+        return sp.csr_array((-cost.data, cost.indices, cost.indptr), cost.shape)
 
     @cached_property
     def reason_against_proof(self) -> str | None:
@@ -145,7 +150,7 @@ class Certifier:
     def _off_diagonal(self, dual: Dual) -> Sparse:
         cost = self._relaxation.cost
         if dual.cuts is None or dual.z is None:
-            return -cost
+            return self._negated_cost
         return with_narrow_indices(sp.csr_array(dual.cuts.matrix(dual.z, len(dual.y)) - cost))
 
     def _prover_of(self, matrix: Sparse) -> Prover:

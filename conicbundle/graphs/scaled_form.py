@@ -51,5 +51,7 @@ def variables_of(form: BalancedForm, estimate: Estimate) -> Floats:
 
 
 def _scaled(cost: Sparse, roots: Floats) -> Sparse:
-    values = cost.data / (np.repeat(roots, np.diff(cost.indptr)) * roots[cost.indices])
+    values = np.repeat(roots, np.diff(cost.indptr))
+    values *= roots[cost.indices]
+    np.divide(cost.data, values, out=values)
     return sp.csr_array((values, cost.indices, cost.indptr), cost.shape)
