@@ -21,3 +21,4 @@ LIMIT_MESSAGES = {
     Status.TIME_LIMIT: "the time limit was reached",
     Status.INTERRUPTED: "the run was interrupted",
 }
+CUT_SHORT = frozenset(LIMIT_MESSAGES)

@@ -1,10 +1,11 @@
 """A whole solve of Max-Cut or bisection: relax, round, and report."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from conicbundle.arrays import Floats, random_generator
+from conicbundle.arrays import random_generator
+from conicbundle.graphs.enclosure import Primal
 from conicbundle.graphs.graph import Graph
 from conicbundle.graphs.options import Options
 from conicbundle.graphs.partition import Partitioning
@@ -22,12 +23,6 @@ ENDINGS = LIMIT_MESSAGES | {
 LEAST_ROUNDING_SECONDS = 0.5
 
 
-class _Primal(NamedTuple):
-    value: float
-    factor: Floats
-    shrinkage: float
-
-
 def solve_partitioning(graph: Graph, difference: int | None, options: Options) -> GraphResult:
     rng = random_generator(options.seed)
     with limit_threads(options.threads):
@@ -43,7 +38,7 @@ def solve_partitioning(graph: Graph, difference: int | None, options: Options) -
         side = problem.rounded(problem.whole_factor(outcome.factor), rng, seconds)
         cut, rounded_at = cut_weight(graph.adjacency, side), limits.elapsed
 
-    primal = _best_primal(problem, outcome, _Primal(cut, side[:, None].astype(np.float64), 0.0))
+    primal = _best_primal(problem, outcome, Primal(cut, side[:, None].astype(np.float64)))
     return GraphResult(
         **_verdict(problem, outcome, primal.value, bound, options.tol),
         certified=dual.certified,
@@ -66,13 +61,13 @@ def solve_partitioning(graph: Graph, difference: int | None, options: Options) -
     )
 
 
-def _best_primal(problem: Partitioning, outcome: Outcome, cut: _Primal) -> _Primal:
+def _best_primal(problem: Partitioning, outcome: Outcome, cut: Primal) -> Primal:
     """A cut is feasible for the relaxation too, and may be the better point."""
     value, factor, shrinkage = outcome.enclosure.primal
     value = problem.relaxation.units.of(value)
     if problem.sense * cut.value > problem.sense * value:
         return cut
-    return _Primal(value, problem.whole_factor(factor), shrinkage)
+    return Primal(value, problem.whole_factor(factor), shrinkage)
 
 
 def _verdict(

@@ -23,11 +23,10 @@ from conicbundle.qp.problem import QuadraticProgram
 from conicbundle.qp.result import QPResult
 from conicbundle.qp.standard_form import StandardForm, standard_form
 from conicbundle.qp.start import nearest_to_origin
-from conicbundle.status import Status
+from conicbundle.status import CUT_SHORT, Status
 from conicbundle.threads import limit_threads
 
 _RAY_TOLERANCE = 1e-14  # a flat ray is only a proof if it is exact up to rounding
-_CUT_SHORT = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)
 
 
 def solve_qp(
@@ -124,7 +123,7 @@ class _Run:
             auxiliary = ray_problem(form)
             search = self._iterate(auxiliary, standard_form(auxiliary), _RAY_TOLERANCE)
             ray = descent_ray(form, nearest_to_origin(form), search.best.x)
-            if ray is None and search.status in _CUT_SHORT:
+            if ray is None and search.status in CUT_SHORT:
                 return Outcome(search.status, outcome.best)
         if ray is None:
             return outcome

@@ -17,7 +17,7 @@ from conicbundle.sdp.elimination import clean_product, eliminate
 from conicbundle.sdp.primal import ImplicitMatrix
 from conicbundle.sdp.problem import Entries, SemidefiniteProgram
 from conicbundle.sdp.program import ConeProgram, PrimalPoint
-from conicbundle.status import Status
+from conicbundle.status import CUT_SHORT, Status
 
 Solver = Callable[[ConeProgram], Outcome]
 
@@ -76,7 +76,7 @@ def solve_conic(form: ConicForm, solve: Solver) -> ConicSolution:
         status = _solve_as_stated(replace(form, c=0 * form.c).dual(), solve).status
         if status == Status.UNBOUNDED:
             return ConicSolution(Status.INFEASIBLE, dual.errors)
-        if status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED):
+        if status in CUT_SHORT:
             return ConicSolution(status, dual.errors)
     swapped = {Status.INFEASIBLE: Status.UNBOUNDED, Status.UNBOUNDED: Status.INFEASIBLE}
     x = None if dual.multipliers is None else -dual.multipliers[len(form.h) :]
