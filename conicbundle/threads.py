@@ -52,7 +52,7 @@ class _SharedLimit:
     def acquire(self) -> None:
         with self._lock:
             if not self._holders:
-                # Each step of a small problem comes here, where `limit` would be ten times slower.
+                # Each step of a small problem comes here, and `limit` describes every pool anew.
                 pools = [pool for pool in _controller().lib_controllers if pool.user_api == "blas"]
                 self._lowered = [(pool, n) for pool in pools if (n := pool.num_threads or 1) > 1]
                 for pool, _ in self._lowered:
