@@ -55,13 +55,13 @@ def with_these_threads(call: Callable[[], Result]) -> Callable[[], Result]:
 
 
 class ThreadLimit:
-    """For `with`, or to decorate. Each step of a small problem enters several, so it is lean."""
+    """For `with`, to decorate, or to `hold` once it is needed. It is lean, for small problems."""
 
     def __init__(self, count: int | None, only_blas: bool = False) -> None:
         self._count, self._only_blas = count, only_blas
         self._asked: list[_Key] = []
 
-    def __enter__(self) -> None:
+    def hold(self) -> None:
         if (count := self._count) is None:
             return
         try:
@@ -70,7 +70,7 @@ class ThreadLimit:
                     if pool.is_blas or not self._only_blas:
                         self._ask(pool, count)
         except BaseException:  # Ctrl-C
-            self.__exit__()
+            self.release()
             raise
 
     def _ask(self, pool: "_Pool", count: int) -> None:
@@ -86,7 +86,7 @@ class ThreadLimit:
         self._asked.append(key)
         requests.apply(current)
 
-    def __exit__(self, *_: object) -> None:
+    def release(self, *_: object) -> None:
         while self._asked and self._count is not None:
             with _lock:
                 requests = _requests[key := self._asked.pop()]
@@ -94,6 +94,8 @@ class ThreadLimit:
                 requests.apply(requests.pool.get())
                 if not requests.counts:
                     del _requests[key]
+
+    __enter__, __exit__ = hold, release
 
     def __call__(self, function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         @wraps(function)

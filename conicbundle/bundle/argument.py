@@ -71,17 +71,22 @@ class Argument:
         if self.matrix is None and self.variables is None:
             return rows
         if isinstance(rows, VectorRows):
-            # A row that stays keeps its image, by which the subproblem recognises it.
-            known = self._images
-            images = [known.get(v) or known.setdefault(v, self.image(v)) for v in rows.vectors]
-            if len(known) > len(images) + 4:
-                known.clear()
-                known.update(zip(rows.vectors, images, strict=True))
-            return VectorRows(images, self.length)
+            return VectorRows(self.images(rows.vectors), self.length)
         if self._repeats_variables:
             return rows.composed(self._linear)
         rows = rows if self.matrix is None else rows.composed(self.matrix)
         return rows if self.variables is None else rows.scattered(self.variables, self.length)
+
+    def images(self, gradients: list[Vector]) -> list[Vector]:
+        """A bundle's in y. One that stays keeps its image, by which the subproblem knows it."""
+        if self.matrix is None and self.variables is None:
+            return gradients
+        known = self._images
+        images = [known.get(v) or known.setdefault(v, self.image(v)) for v in gradients]
+        if len(known) > len(images) + 4:
+            known.clear()
+            known.update(zip(gradients, images, strict=True))
+        return images
 
     def image(self, gradient: Vector) -> Vector:
         """A gradient in u as one in y."""

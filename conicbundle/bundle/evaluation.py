@@ -15,6 +15,7 @@ from conicbundle.errors import InputError
 # An answer may contradict another by this share of the numbers involved, as noise in the oracle.
 NOISE = 1e-6
 OVERFLOW = "is infinite; state a domain by bounds and constraints, or return OutsideDomain"
+FLOAT = np.dtype(float)
 
 
 class OracleError(InputError):
@@ -91,7 +92,7 @@ class Request:
 
 def checked_answer(answer: object, size: int, sign: float = 1.0) -> Answer:
     """An oracle's answer in the solver's own form, for the function times the sign."""
-    if isinstance(answer, tuple | list) and len(answer) in (2, 3):
+    if isinstance(answer, (tuple, list)) and len(answer) in (2, 3):
         minorant = _minorant(size, sign, "the value", *answer)
         return CheckedEvaluation(minorant.value, [minorant])
     if isinstance(answer, CheckedEvaluation):
@@ -119,35 +120,32 @@ def checked_answer(answer: object, size: int, sign: float = 1.0) -> Answer:
 def _minorant(
     size: int, sign: float, name: str, value: Any, gradient: Any, primal: Any = None
 ) -> Minorant:
-    value, stored = _value(value, name, sign), _gradient(gradient, size, "the subgradient")
-    if sign < 0:
-        stored = Vector(-stored.values, stored.indices)
-    return Minorant(value, stored, _own(primal))
+    value = _value(value, name, sign)
+    stored = _gradient(gradient, size, "the subgradient", sign)
+    return Minorant(value, stored, None if primal is None else _own(primal))
 
 
 def _value(given: Any, name: str, sign: float) -> float:
-    value = _number(given, name)
+    value = float(given) if isinstance(given, float) else _number(given, name)
+    if math.isfinite(value):
+        return sign * value
     if sign * value == math.inf:
         raise NotFiniteError(f"{name} {OVERFLOW}")
-    if not math.isfinite(value):
-        raise NotFiniteError(f"{name} is {'NaN' if math.isnan(value) else value}")
-    return sign * value
+    raise NotFiniteError(f"{name} is {'NaN' if math.isnan(value) else value}")
 
 
 def _number(value: Any, name: str) -> float:
-    if not isinstance(value, float):
-        array = np.asarray(value)
-        if array.size != 1 or array.dtype.kind not in "biuf":
-            raise OracleError(f"{name} must be one real number, but is {value!r}")
-        value = array.item()
-    return float(value)
+    array = np.asarray(value)
+    if array.size != 1 or array.dtype.kind not in "biuf":
+        raise OracleError(f"{name} must be one real number, but is {value!r}")
+    return float(array.item())
 
 
-def _gradient(gradient: Any, size: int, name: str) -> Vector:
+def _gradient(gradient: Any, size: int, name: str, sign: float = 1.0) -> Vector:
     is_plain = (
-        type(gradient) is np.ndarray and gradient.dtype == float and gradient.shape == (size,)
+        type(gradient) is np.ndarray and gradient.dtype == FLOAT and gradient.shape == (size,)
     )
-    if is_plain and (stored := as_stored(gradient.copy())):
+    if is_plain and gradient.flags.c_contiguous and (stored := as_stored(gradient, sign)):
         return stored
     try:
         if not sp.issparse(gradient):
@@ -155,13 +153,13 @@ def _gradient(gradient: Any, size: int, name: str) -> Vector:
         if gradient.shape not in ((size,), (1, size), (size, 1), () if size == 1 else None):
             raise InputError(f"{name} has shape {gradient.shape}, but y has ({size},)")
         if sp.issparse(gradient):
-            return _sparse_gradient(gradient, name)
+            return _sparse_gradient(gradient, name, sign)
     except InputError as error:
         raise OracleError(str(error)) from None
-    return _gradient(gradient.reshape(size), size, name)
+    return _gradient(gradient.reshape(size), size, name, sign)
 
 
-def _sparse_gradient(vector: Any, name: str) -> Vector:
+def _sparse_gradient(vector: Any, name: str, sign: float) -> Vector:
     if vector.format == "csr" and vector.shape[-1] > 1:
         places, values = vector.indices, vector.data
     else:
@@ -169,13 +167,11 @@ def _sparse_gradient(vector: Any, name: str) -> Vector:
         places, values = sum(entries.coords), entries.data
     indices, slots = np.unique(places, return_inverse=True)
     summed = np.bincount(slots, as_floats(values, name), len(indices))
-    return Vector(summed.astype(np.float64), indices.astype(np.intp))
+    return Vector(sign * summed.astype(np.float64), indices.astype(np.intp))
 
 
 def _own(primal: Any) -> Any:
     """A copy in floating point, since oracles tend to reuse their arrays."""
-    if primal is None:
-        return None
     if isinstance(primal, np.ndarray) or sp.issparse(primal):
         return 1.0 * primal
     if type(primal) is tuple:

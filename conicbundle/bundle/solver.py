@@ -260,7 +260,8 @@ class BundleSolver:
         best, objective = self._engine.function.best, self._engine.function.objective
         # An adaptive penalty states a constraint, and a point that violates it reaches nothing.
         if best.value + best.error <= self._target and np.all(
-            objective.contributions(best.point.values)[objective.adaptive] <= self._engine.tolerance
+            np.take(objective.contributions(best.point.values), objective.adaptive)
+            <= self._engine.tolerance
         ):
             self._status = Status.TARGET_REACHED
             return self._status

@@ -15,10 +15,12 @@ from conicbundle.arrays import Floats, Matrix
 from conicbundle.limits import Limits, check_time
 from conicbundle.subproblem.problem import Polyhedron, Subproblem
 from conicbundle.subproblem.solution import Accuracy, Solution
+from conicbundle.threads import blas_threads_for
 
 INEQUALITY, EQUATION, FACTOR = ROLES
 MOST_ITERATIONS = 80
 MOST_ENTRIES, FEW_ROWS = 5e7, 100
+NOTHING = np.zeros(0)
 
 
 def fits_in_memory(rows: int, size: int) -> bool:
@@ -30,57 +32,61 @@ class ActiveSet:
     """It solves a run of subproblems in the same variables, each from the solution before."""
 
     def __init__(self, size: int) -> None:
-        self._newton = DualNewton(size, check_time)
+        self._threads = blas_threads_for(0)
+        self._newton = DualNewton(size, check_time, self._threads.hold)
         self._sides, self._factor = _Sides(), _KnownRows()
 
     def solve(self, problem: Subproblem, accuracy: Accuracy, limits: Limits) -> "PivotedSolution":
         newton, steps, bundle = self._newton, problem.steps, problem.vector_rows
         assert bundle is not None
         vectors, roles, constants = bundle.vectors, problem.groups, problem.constants
-        allowed = np.zeros(len(vectors))
+        allowed = None
         if len(steps.row_lower) or len(problem.metric.factor):
             sides = self._sides = self._sides.of(steps)
             factor = self._factor.vectors_of(problem.metric.factor)
             zeros = np.zeros(len(factor))
+            allowed = np.concatenate([np.zeros(len(vectors)), accuracy.rows[sides.rows], zeros])
             vectors = vectors + sides.vectors + factor
             roles = np.concatenate([roles, sides.roles, np.full(len(factor), FACTOR)])
             constants = np.concatenate([constants, sides.constants(steps), zeros])
-            allowed = np.concatenate([allowed, accuracy.rows[sides.rows], zeros])
-        newton.set_rows(vectors, roles, constants, allowed, problem.traces)
-        newton.set_variables(problem.gradient, problem.metric.diagonal, steps.lower, steps.upper)
-        for _ in range(MOST_ITERATIONS):
-            converged = newton.iterate(accuracy.relative, accuracy.absolute)
-            if converged is not None or not limits.remaining:
-                break
-        return PivotedSolution(problem, newton, constants, self._sides, bool(converged))
+        diagonal = problem.metric.diagonal
+        try:
+            newton.set_rows(vectors, roles, constants, allowed, problem.traces)
+            newton.set_variables(problem.gradient, diagonal, steps.lower, steps.upper)
+            for _ in range(MOST_ITERATIONS):
+                converged = newton.iterate(accuracy.relative, accuracy.absolute)
+                if converged is not None or not limits.remaining:
+                    break
+        finally:
+            self._threads.release()
+        return PivotedSolution(problem, newton, self._sides, bool(converged))
 
 
 class PivotedSolution(Solution):
     def __init__(
-        self,
-        problem: Subproblem,
-        newton: DualNewton,
-        constants: Floats,
-        sides: "_Sides",
-        converged: bool,
+        self, problem: Subproblem, newton: DualNewton, sides: "_Sides", converged: bool
     ) -> None:
         self.problem, self.feasible, self.converged = problem, newton.feasible, converged
-        self.d, weights, heights, bounds_worth = newton.solution()
-        first_side, first_factor = problem.cone.size, len(weights) - len(problem.metric.factor)
-        self.x, self._heights = weights[:first_side], heights[:first_side]
-        self.s = np.zeros(len(problem.steps.row_lower))
-        if len(self.s):
+        self.d, self.x, self._heights, self._decrease, self._error, self._square = newton.solution()
+        self.s = self._on_factor = NOTHING
+        if len(problem.steps.row_lower) or len(problem.metric.factor):
+            weights, first_side = self.x, problem.cone.size
+            first_factor = len(weights) - len(problem.metric.factor)
+            self.x, self._heights = weights[:first_side], self._heights[:first_side]
+            self.s, self._on_factor = np.zeros(len(problem.steps.row_lower)), weights[first_factor:]
             np.add.at(self.s, sides.rows, sides.signs * weights[first_side:first_factor])
-        self._on_factor = weights[first_factor:]
-        self._error = bounds_worth - float(constants @ weights)
 
     @property
     def decrease(self) -> float:
-        return -float(self._heights @ self.x + self.problem.gradient @ self.d)
+        return self._decrease
 
     @property
     def error(self) -> float:
         return self._error
+
+    @property
+    def slope(self) -> float:
+        return super().slope if len(self._on_factor) else self._square
 
     @cached_property
     def gradient(self) -> Floats:

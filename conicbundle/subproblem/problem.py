@@ -72,10 +72,12 @@ class Subproblem:
         self.metric, self.gradient, self.traces, self.steps = metric, gradient, traces, steps
         self.variables = len(gradient)
         self._earlier_coupling: SparseCoupling | None = None
-        self.cone = ProductCone([block.cone for block in blocks])
-        self.rows = [block.rows for block in blocks]
-        self.constants = concatenated([block.constants for block in blocks])
-        self.groups = concatenated([block.groups for block in blocks]).astype(np.intp, copy=False)
+        cones, self.rows, constants, groups = zip(*blocks, strict=True)
+        self.cone, self.constants = ProductCone(cones), concatenated(constants)
+        self.groups: Indices = concatenated(groups)
+        is_plain = len(cones) == 1 and type(cones[0]) is NonnegativeCone
+        self.vector_rows = self.rows[0] if is_plain and type(self.rows[0]) is VectorRows else None
+        """All of B, if the model is polyhedral and its rows outlast the step."""
 
     @cached_property
     def constraints(self) -> MatrixRows:
@@ -138,12 +140,6 @@ class Subproblem:
     @property
     def is_polyhedral(self) -> bool:
         return all(isinstance(cone, NonnegativeCone) for cone, _ in self.cone.factors)
-
-    @property
-    def vector_rows(self) -> VectorRows | None:
-        """All of B, if the model is polyhedral and its rows outlast the step."""
-        rows, is_orthant = self.rows[0], type(self.cone.factors[0][0]) is NonnegativeCone
-        return rows if type(rows) is VectorRows and is_orthant and len(self.rows) == 1 else None
 
     @cached_property
     def has_bounds(self) -> bool:

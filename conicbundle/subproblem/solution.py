@@ -49,6 +49,11 @@ class Solution(ABC):
         """The aggregate's gradient together with the normal vector of the ground set."""
 
     @property
+    def slope(self) -> float:
+        """The gradient's squared norm in H⁻¹."""
+        return self.problem.metric.dual_norm_squared(self.gradient)
+
+    @property
     @abstractmethod
     def model_gradient(self) -> Floats:
         """g + Bᵀx"""

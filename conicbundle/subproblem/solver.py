@@ -60,8 +60,7 @@ class SubproblemSolver:
     def _pivot(self, problem: Subproblem, accuracy: Accuracy, limits: Limits) -> Solution | None:
         # An interrupt may leave it half updated, so it is put back only after a success.
         active_set, self._active_set = self._active_set or ActiveSet(problem.variables), None
-        with blas_threads_for(0):
-            solution = active_set.solve(problem, accuracy._replace(relative=PIVOTED_GAP), limits)
+        solution = active_set.solve(problem, Accuracy(PIVOTED_GAP, *accuracy[1:]), limits)
         if not solution.converged and limits.remaining:
             # Each further failure in a row doubles the subproblems until the next try.
             self._pause, self._failures = 2**self._failures - 1, self._failures + 1

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memcmp
+from libc.string cimport memcmp, memcpy, memmove
 
-from conicbundle._kernels.linalg.blas cimport data
-from conicbundle._kernels.subproblem.vectors cimport Vector
+from conicbundle._kernels.subproblem.vectors cimport Vector, doubles, integers
 
 # A minorant's use is a running mean of its weights, which forgets at this rate.
 cdef double MEMORY = 0.7
@@ -16,12 +16,12 @@ cdef double AFTER_MERGING = 0.85
 cdef double SAME_CONSTANT = 1e-9
 cdef Py_ssize_t SHORTEST_SPARSE = 500
 
-# A constant is a difference of two numbers. If they were this many times larger than those at the
-# centre, it is lowered by their rounding, which might otherwise lift it above the function.
+# A constant is a difference of two numbers. If their `size` was this many times larger than those at
+# the centre, it is lowered by their rounding, which might otherwise lift it above the function.
 cdef double FAR = 1e3, ROUNDING = 2e-15
 
-cdef enum:
-    CONSTANT, USE, VALUE, SIZE, FIELDS
+cdef struct Numbers:
+    double constant, use, value, size
 
 
 cdef class Bundle:
@@ -33,28 +33,31 @@ cdef class Bundle:
     cdef readonly list gradients, primals
     cdef readonly double height
     cdef Vector centre
-    cdef double[:, ::1] table
-    cdef object arrays
+    cdef Numbers* numbers
 
     def __init__(self, gradients=(), constants=(), primals=(), use=()):
         self.reserve(len(gradients))
-        self.gradients, self.primals = list(gradients), list(primals)
-        self.arrays[CONSTANT], self.arrays[USE], self.arrays[SIZE] = constants, use, 0
+        self.gradients, self.primals, self.height = [], [], -INFINITY
+        for gradient, constant, primal, used in zip(gradients, constants, primals, use, strict=True):
+            self.append(gradient, primal, Numbers(constant, used, 0, 0))
+
+    def __dealloc__(self):
+        PyMem_Free(self.numbers)
 
     def __reduce__(self):
         return Bundle, (self.gradients, self.constants, self.primals, self.use)
 
     @property
     def constants(self):
-        return self.arrays[CONSTANT, : len(self.gradients)]
+        return self.column(0)
 
     @property
     def use(self):
-        return self.arrays[USE, : len(self.gradients)]
+        return self.column(1)
 
     @property
     def values(self):
-        return self.arrays[VALUE, : len(self.gradients)]
+        return self.column(2)
 
     def seen_from(self, point):
         """With this centre. Of a point that is mostly zero, only the rest is read."""
@@ -67,127 +70,154 @@ cdef class Bundle:
             # A single entry costs a whole cache line.
             if 8 * len(indices) < centre.count:
                 short = Vector(point[indices], indices)
-        cdef Bundle moved = self.successor(0)
+        cdef Bundle moved = self.copy(0)
         moved.centre = centre
         for i in range(len(self.gradients)):
             gradient = self.gradients[i]
-            moved.append(
-                gradient, self.primals[i], self.table[CONSTANT, i], self.table[USE, i],
-                self.table[CONSTANT, i] + (
-                    short.dot(gradient.entries) if short is not None and gradient.indices is None
-                    else gradient.dot(centre.entries)
-                ),
-                self.table[SIZE, i],
+            moved.numbers[i].value = self.numbers[i].constant + (
+                short.dot(gradient.entries) if short is not None and gradient.indices is None
+                else gradient.dot(centre.entries)
             )
+        moved.settle()
         return moved
 
-    def joined(self, minorants, const double[::1] point):
-        """With the minorants that were found at the point. One that is here already moves up."""
-        cdef Bundle bundle = self.successor(len(minorants))
-        cdef Vector gradient
-        cdef Py_ssize_t i
-        cdef double value, constant, size
-        for i in range(len(self.gradients)):
-            bundle.take(self, i, self.table[USE, i])
+    def updated(self, minorants, point, weights=None, Py_ssize_t room=0, merge=None):
+        """With the minorants that were found at the point, and `room` old ones, given their weights.
+
+        The unused ones leave, and then the least used. Any of these that have a weight become one,
+        which keeps the aggregate: `merge(shares, gradients, primals)` gives its gradient and primal.
+        """
+        cdef Bundle bundle = self.copy(len(minorants) + 1)
+        if weights is not None:
+            bundle.prune(doubles(weights, len(self.gradients)), room, merge)
         for minorant in reversed(minorants):
-            gradient, primal, value = minorant.gradient, minorant.primal, minorant.value
-            constant = value - gradient.dot(data(point))
-            size = fabs(value) + fabs(value - constant)
-            i = bundle.find(gradient, constant, SAME_CONSTANT * size)
-            if i >= 0:
-                gradient = bundle.gradients[i]
-                if bundle.table[CONSTANT, i] > constant:
-                    primal, constant = bundle.primals[i], bundle.table[CONSTANT, i]
-                    size = bundle.table[SIZE, i]
-                bundle.remove(i)
-            value = 0 if self.centre is None else constant + gradient.dot(self.centre.entries)
-            bundle.append(gradient, primal, constant, 1, value, size)
+            bundle.join(minorant.gradient, minorant.primal, minorant.value, doubles(point, -1))
+        bundle.settle()
         return bundle
 
-    def pruned(self, const double[::1] weights, Py_ssize_t room, merge):
-        """Without the minorants that are unused, or least used while there are more than `room`.
-
-        Any of these that have a weight become one, which keeps the aggregate.
-        `merge(shares, gradients, primals)` gives its gradient and its primal data.
-        """
-        cdef Py_ssize_t i, least = 0, count = len(self.gradients), staying = count
-        if weights.shape[0] != count:
-            raise ValueError("each minorant needs one weight")
-        cdef double weight = 0, constant = 0, used = 0, value = 0, size = 0, most
-        cdef Bundle bundle = self.successor(0)
-        # The successor's row serves until it is filled. What leaves gets a negative use.
-        cdef double[::1] use = bundle.table[USE]
+    cdef int prune(self, const double* weights, Py_ssize_t room, merge) except -1:
+        cdef Py_ssize_t i, least, count = len(self.gradients), staying = count
+        cdef double weight = 0, share, most
+        cdef Numbers merged = Numbers(0, 0, 0, 0)
+        cdef Numbers* numbers = self.numbers
         for i in range(count):
-            use[i] = MEMORY * self.table[USE, i] + (1 - MEMORY) * weights[i]
+            numbers[i].use = MEMORY * numbers[i].use + (1 - MEMORY) * weights[i]
         while staying:
-            least = least_used(use, count)
+            least = least_used(numbers, count)
             most = AFTER_MERGING * room - 1 if weight > 0 else room
-            if use[least] >= UNUSED and staying <= most:
+            if numbers[least].use >= UNUSED and staying <= most:
                 break
-            weight, used = weight + weights[least], used + use[least]
-            use[least], staying = -1, staying - 1
+            weight, merged.use = weight + weights[least], merged.use + numbers[least].use
+            numbers[least].use, staying = -1, staying - 1
         shares, gradients, primals = [], [], []
-        for i in range(count):
-            if use[i] >= 0:
-                bundle.take(self, i, use[i])
-            elif weights[i] > 0:
-                constant += weights[i] / weight * self.table[CONSTANT, i]
-                value += weights[i] / weight * self.table[VALUE, i]
-                size += weights[i] / weight * self.table[SIZE, i]
-                shares.append(weights[i] / weight)
+        for i in range(count - 1 if staying < count else -1, -1, -1):
+            if numbers[i].use >= 0:
+                continue
+            if weights[i] > 0:
+                share = weights[i] / weight
+                merged.constant += share * numbers[i].constant
+                merged.value += share * numbers[i].value
+                merged.size += share * numbers[i].size
+                shares.append(share)
                 gradients.append(self.gradients[i])
                 primals.append(self.primals[i])
+            self.remove(i)
         if shares:
             gradient, primal = merge(shares, gradients, primals)
-            bundle.append(gradient, primal, constant, used, value, size)
-        return bundle
-
-    cdef int reserve(self, Py_ssize_t count) except -1:
-        self.table = self.arrays = np.empty((FIELDS, count))
-        self.gradients, self.primals, self.height = [], [], -INFINITY
+            self.append(gradient, primal, merged)
         return 0
 
-    cdef Bundle successor(self, Py_ssize_t more):
-        """An empty bundle with the same centre."""
+    cdef int join(self, Vector gradient, primal, double value, const double* point) except -1:
+        """One that is here already moves up."""
+        cdef double constant = value - gradient.dot(point)
+        cdef Numbers new = Numbers(constant, 1, 0, fabs(value) + fabs(value - constant))
+        cdef Py_ssize_t i = self.find(gradient, constant, SAME_CONSTANT * new.size)
+        if i >= 0:
+            gradient = self.gradients[i]
+            if self.numbers[i].constant > constant:
+                primal = self.primals[i]
+                new.constant, new.size = self.numbers[i].constant, self.numbers[i].size
+            self.remove(i)
+        if self.centre is not None:
+            new.value = new.constant + gradient.dot(self.centre.entries)
+        return self.append(gradient, primal, new)
+
+    cdef void settle(self) noexcept:
+        cdef Numbers* own = self.numbers
+        self.height = -INFINITY
+        for _ in range(len(self.gradients) if self.centre is not None else 0):
+            if own.size > FAR * (fabs(own.value) + fabs(own.value - own.constant)):
+                own.constant -= ROUNDING * own.size
+                own.value, own.size = own.value - ROUNDING * own.size, 0
+            self.height = max(self.height, own.value)
+            own += 1
+
+    cdef int reserve(self, Py_ssize_t count) except -1:
+        self.numbers = <Numbers*>PyMem_Malloc(count * sizeof(Numbers))
+        if self.numbers == NULL:
+            raise MemoryError
+        return 0
+
+    cdef Bundle copy(self, Py_ssize_t more):
         cdef Bundle bundle = Bundle.__new__(Bundle)
         bundle.reserve(len(self.gradients) + more)
+        memcpy(bundle.numbers, self.numbers, len(self.gradients) * sizeof(Numbers))
+        bundle.gradients, bundle.primals = self.gradients[:], self.primals[:]
         bundle.centre = self.centre
         return bundle
 
-    cdef int append(
-        self, gradient, primal, double constant, double use, double value, double size
-    ) except -1:
-        cdef Py_ssize_t i = len(self.gradients)
-        if self.centre is not None and size > FAR * (fabs(value) + fabs(value - constant)):
-            constant, value, size = constant - ROUNDING * size, value - ROUNDING * size, 0
-        self.table[CONSTANT, i], self.table[USE, i] = constant, use
-        self.table[VALUE, i], self.table[SIZE, i] = value, size
+    cdef int append(self, Vector gradient, primal, Numbers numbers) except -1:
+        self.numbers[len(self.gradients)] = numbers
         self.gradients.append(gradient)
         self.primals.append(primal)
-        self.height = max(self.height, value)
         return 0
 
-    cdef int take(self, Bundle other, Py_ssize_t i, double use) except -1:
-        return self.append(
-            other.gradients[i], other.primals[i], other.table[CONSTANT, i], use,
-            other.table[VALUE, i], other.table[SIZE, i],
-        )
-
-    cdef int remove(self, Py_ssize_t gone) except -1:
-        cdef Py_ssize_t i, row
-        del self.gradients[gone], self.primals[gone]
-        for row in range(<int>FIELDS):
-            for i in range(gone, len(self.gradients)):
-                self.table[row, i] = self.table[row, i + 1]
+    cdef int remove(self, Py_ssize_t i) except -1:
+        del self.gradients[i], self.primals[i]
+        memmove(self.numbers + i, self.numbers + i + 1, (len(self.gradients) - i) * sizeof(Numbers))
         return 0
 
     cdef Py_ssize_t find(self, Vector gradient, double constant, double slack) except -2:
         cdef Py_ssize_t i
         for i in range(len(self.gradients)):
-            if fabs(self.table[CONSTANT, i] - constant) <= slack:
+            if fabs(self.numbers[i].constant - constant) <= slack:
                 if are_equal(gradient, self.gradients[i]):
                     return i
         return -1
+
+    cdef object column(self, int field):
+        cdef Py_ssize_t i
+        array = np.empty(len(self.gradients))
+        cdef double* out = doubles(array, -1)
+        for i in range(len(self.gradients)):
+            out[i] = (<double*>&self.numbers[i])[field]
+        return array
+
+
+def levelled(list bundles, Py_ssize_t count, traces, evaluated):
+    """The values of all `count` minorants below their model's level, and their models' numbers.
+
+    A level is the model's height, or what was `evaluated` at the centre over its trace if that is
+    more. Also returned is the sum of what the heights are above.
+    """
+    cdef Bundle bundle
+    cdef Py_ssize_t i, k = 0, at = 0
+    cdef double level, excess = 0
+    values, groups = np.empty(count), np.empty(count, np.intp)
+    cdef double* value = doubles(values, count)
+    cdef Py_ssize_t* group = integers(groups, count)
+    cdef const double* trace = doubles(traces, len(bundles))
+    cdef const double* least = doubles(evaluated, len(bundles))
+    for bundle in bundles:
+        if at + len(bundle.gradients) > count:
+            raise ValueError("there are more minorants than that")
+        level = max(bundle.height, least[k] / trace[k])
+        excess += max(trace[k] * bundle.height - least[k], 0)
+        for i in range(len(bundle.gradients)):
+            value[at], group[at] = bundle.numbers[i].value - level, k
+            at += 1
+        k += 1
+    return values, groups, excess
 
 
 cdef bint are_equal(Vector a, Vector b) noexcept:
@@ -198,9 +228,10 @@ cdef bint are_equal(Vector a, Vector b) noexcept:
     return a.entries == b.entries or not memcmp(a.entries, b.entries, a.count * sizeof(double))
 
 
-cdef Py_ssize_t least_used(double[::1] use, Py_ssize_t count) noexcept:
+cdef Py_ssize_t least_used(const Numbers* numbers, Py_ssize_t count) noexcept:
+    """Of those whose use is not negative, which marks one that leaves."""
     cdef Py_ssize_t i, least = -1
     for i in range(count):
-        if not use[i] < 0 and (least < 0 or use[i] < use[least]):
+        if not numbers[i].use < 0 and (least < 0 or numbers[i].use < numbers[least].use):
             least = i
     return least

@@ -12,6 +12,7 @@ from libc.math cimport INFINITY, fabs
 
 from conicbundle._kernels.linalg.blas cimport axpy, clear, copy, data
 from conicbundle._kernels.subproblem.pivoting cimport Pivoting
+from conicbundle._kernels.subproblem.vectors cimport doubles, integers
 from conicbundle._kernels.subproblem.working_rows cimport (
     EQUATION, FACTOR, INEQUALITY, VACANT, WorkingRows,
 )
@@ -32,80 +33,66 @@ cdef class DualNewton:
     cdef Pivoting pivoting
     cdef dict slot_of
     cdef double unit
+    cdef Py_ssize_t count
     cdef Py_ssize_t[::1] slots
-    cdef const double[::1] traces
-    cdef double[::1] constants, allowed, heights, slack, start, levels
+    cdef unsigned char[::1] stays
+    cdef double[::1] constants, allowed, heights, slack, start, traces, levels
     # These run over the working columns.
     cdef double[::1] gradient, compliance, lower, upper, force, force_change, step, weights
 
-    def __init__(self, Py_ssize_t size, check_time):
-        """A long iteration calls `check_time`, whose exception leaves this object unusable."""
-        self.rows, self.slot_of = WorkingRows(size, check_time), {}
+    def __init__(self, Py_ssize_t size, check_time, hold_threads):
+        """A long iteration calls `check_time`, whose exception leaves this object unusable.
+
+        `hold_threads` is called at most once a subproblem, before its first large call of BLAS.
+        """
+        self.rows, self.slot_of = WorkingRows(size, check_time, hold_threads), {}
         self.pivoting = Pivoting(self.rows)
         self.gradient, self.compliance, self.lower, self.upper = np.zeros((4, size))
         self.force, self.force_change, self.step, self.weights = np.zeros((4, size))
-        self.heights = np.zeros(0)
+        self.heights = self.traces = np.zeros(0)
 
-    def set_rows(
-        self, list vectors, const Py_ssize_t[::1] roles, const double[::1] constants,
-        const double[::1] allowed, const double[::1] traces,
-    ):
+    def set_rows(self, list vectors, roles, constants, allowed, traces):
         """Rows that were here before keep their weights. A constraint may be `allowed` too high."""
-        cdef Py_ssize_t i, slot, count = len(vectors)
-        cdef WorkingRows rows = self.rows
-        if not count == roles.shape[0] == constants.shape[0] == allowed.shape[0]:
-            raise ValueError("the shapes do not match")
-        rows.reserve(count, 1)
-        self.pivoting.reserve(traces.shape[0])
-        if self.heights.shape[0] < rows.slots:
-            self.constants, self.allowed, self.heights = np.zeros((3, rows.slots))
-            self.slack, self.start = np.zeros((2, rows.slots))
-        self.traces, self.levels = traces, np.zeros(traces.shape[0])
-        self.slots = np.empty(count, np.intp)
-        cdef dict before = self.slot_of
-        self.slot_of = {}
-        for i in range(count):
-            slot = before.pop(vectors[i], -1)
-            self.slots[i] = slot if slot >= 0 and rows.role[slot] == roles[i] else -1
-            if slot != self.slots[i]:
-                before[slot] = slot
-        self.pivoting.is_stale |= len(before) > 4 + count // 16
-        for slot in before.values():
-            self.pivoting.forget(slot)
-            rows.vacate(slot)
-        slot = 0
+        cdef Py_ssize_t i, slot = 0, count = len(vectors)
+        cdef const Py_ssize_t* role = integers(roles, count)
+        cdef const double* constant = doubles(constants, count)
+        cdef const double* excess = NULL if allowed is None else doubles(allowed, count)
+        self.rows.holds_threads = False
+        self.rows.announce(10.0 * self.rows.size)  # A pass over a vector is bound by memory.
+        self.reserve(count, len(traces))
+        copy(len(traces), doubles(traces, -1), data(self.traces))
+        self.find_staying(vectors, role)
         for i in range(count):
             if self.slots[i] < 0:
-                while rows.role[slot] != VACANT:
+                if vectors[i] in self.slot_of:
+                    raise ValueError("a row appears twice")
+                while self.rows.role[slot] != VACANT:
                     slot += 1
-                rows.put(slot, vectors[i], roles[i])
-                self.slots[i] = slot
-            self.slot_of[vectors[i]] = self.slots[i]
-            self.constants[self.slots[i]], self.allowed[self.slots[i]] = constants[i], allowed[i]
-        if len(self.slot_of) < count:
-            raise ValueError("a row appears twice")
+                self.rows.put(slot, vectors[i], role[i])
+                self.slots[i] = self.slot_of[vectors[i]] = slot
+            self.constants[self.slots[i]] = constant[i]
+            self.allowed[self.slots[i]] = excess[i] if excess else 0
         self.restore_traces()
 
-    def set_variables(
-        self, const double[::1] gradient, const double[::1] diagonal, const double[::1] lower,
-        const double[::1] upper,
-    ):
+    def set_variables(self, gradient, diagonal, lower, upper):
         """The bounds have to admit a step of zero."""
         cdef WorkingRows rows = self.rows
         cdef Py_ssize_t k, j
         cdef double trace = 0
-        if not gradient.shape[0] == diagonal.shape[0] == lower.shape[0] == upper.shape[0] == rows.size:
-            raise ValueError("the shapes do not match")
+        cdef const double* linear = doubles(gradient, rows.size)
+        cdef const double* stiffness = doubles(diagonal, rows.size)
+        cdef const double* least = doubles(lower, rows.size)
+        cdef const double* most = doubles(upper, rows.size)
         # Most often the whole diagonal changes by one factor, which this takes out.
-        self.unit = diagonal[0]
+        self.unit = stiffness[0]
         self.pivoting.is_stale |= rows.forget_old_columns()
         for k in range(self.traces.shape[0]):
             trace += self.traces[k]
-        rows.admit_columns(data(gradient), data(lower), data(upper), trace)
+        rows.admit_columns(linear, least, most, trace)
         for k in range(rows.width):
             j = rows.columns[k]
-            self.gradient[k], self.compliance[k] = gradient[j], 1 / diagonal[j]
-            self.lower[k], self.upper[k] = lower[j], upper[j]
+            self.gradient[k], self.compliance[k] = linear[j], 1 / stiffness[j]
+            self.lower[k], self.upper[k] = least[j], most[j]
         copy(rows.width, data(self.gradient), data(self.force))
         with nogil:
             rows.add_combination(data(self.pivoting.x), data(self.force))
@@ -127,18 +114,60 @@ cdef class DualNewton:
         return True if self.is_within(relative, absolute) else None if moved else False
 
     def solution(self):
-        """The step, the rows' weights and heights, and the bounds' worth Σ |multiplier · d|."""
-        cdef Py_ssize_t k
-        cdef double worth = 0, d
-        arrays = np.zeros(self.rows.size), np.empty(self.slots.shape[0]), np.empty(self.slots.shape[0])
-        cdef double[::1] step = arrays[0], x = arrays[1], heights = arrays[2]
+        """The step d, the rows' weights and heights, and the aggregate's decrease and error.
+
+        Last comes dᵀ Diag(diagonal) d.
+        """
+        cdef Py_ssize_t k, slot
+        cdef double d, decrease = 0, error = 0, square = 0
+        arrays = np.zeros(self.rows.size), np.empty(self.count), np.empty(self.count)
+        cdef double* step = doubles(arrays[0], -1)
+        cdef double* x = doubles(arrays[1], -1)
+        cdef double* heights = doubles(arrays[2], -1)
         for k in range(self.rows.width):
             d = step[self.rows.columns[k]] = self.step[k]
-            if self.weights[k] == 0:
-                worth -= d * (self.force[k] + d / self.compliance[k])
-        for k in range(self.slots.shape[0]):
-            x[k], heights[k] = self.pivoting.x[self.slots[k]], self.heights[self.slots[k]]
-        return *arrays, worth
+            if d != 0:
+                decrease -= self.gradient[k] * d
+                square += d * d / self.compliance[k]
+                if self.weights[k] == 0:  # A bound holds it, whose multiplier is worth this much.
+                    error -= d * (self.force[k] + d / self.compliance[k])
+        for k in range(self.count):
+            slot = self.slots[k]
+            x[k], heights[k] = self.pivoting.x[slot], self.heights[slot]
+            error -= x[k] * self.constants[slot]
+            decrease -= x[k] * heights[k] if self.rows.role[slot] >= 0 else 0
+        return arrays + (decrease, error, square)
+
+    cdef int reserve(self, Py_ssize_t count, Py_ssize_t groups) except -1:
+        self.count = count
+        self.rows.reserve(count, 1)
+        self.pivoting.reserve(groups)
+        cdef Py_ssize_t slots = self.rows.slots
+        if self.heights.shape[0] < slots:
+            self.constants, self.allowed, self.heights, self.slack, self.start = np.zeros((5, slots))
+            self.slots, self.stays = np.empty(slots, np.intp), np.empty(slots, np.uint8)
+        if self.traces.shape[0] != groups:
+            self.traces, self.levels = np.zeros((2, groups))
+        return 0
+
+    cdef int find_staying(self, list vectors, const Py_ssize_t* role) except -1:
+        """Give each row its old slot or −1, and vacate the other slots."""
+        cdef Py_ssize_t i, slot, leaving = len(self.slot_of)
+        self.stays[:] = False
+        for i in range(self.count):
+            slot = self.slot_of.get(vectors[i], -1)
+            if slot >= 0 and self.rows.role[slot] == role[i] and not self.stays[slot]:
+                self.slots[i], self.stays[slot] = slot, True
+                leaving -= 1
+            else:
+                self.slots[i] = -1
+        self.pivoting.is_stale |= leaving > 4 + self.count // 16
+        for slot in range(self.rows.top if leaving else 0):
+            if not self.stays[slot] and self.rows.role[slot] != VACANT:
+                del self.slot_of[self.rows.vectors[slot]]
+                self.pivoting.forget(slot)
+                self.rows.vacate(slot)
+        return 0
 
     cdef bint is_within(self, double relative, double absolute) noexcept nogil:
         return self.feasible and self.gap <= max(absolute, -relative * self.objective)
@@ -147,11 +176,13 @@ cdef class DualNewton:
         """What a simplex lacks goes to its first new row, which is the merger of those that left."""
         cdef Py_ssize_t i, slot
         cdef int role
-        cdef double[::1] x = self.pivoting.x, held = self.levels
+        cdef double* x = data(self.pivoting.x)
+        cdef double* held = data(self.levels)
+        clear(self.levels.shape[0], held)
         for slot in range(self.rows.top):
             if self.rows.role[slot] >= 0:
                 held[self.rows.role[slot]] += x[slot]
-        for i in range(self.slots.shape[0]):
+        for i in range(self.count):
             slot = self.slots[i]
             role = self.rows.role[slot]
             if role >= 0 and (self.rows.is_new[slot] or held[role] == 0):

@@ -62,6 +62,8 @@ cdef class Pivoting:
         for p in range(self.rows.top if unit != self.unit else 0):
             self.is_stale |= self.rows.role[p] == FACTOR
         self.unit = unit
+        if self.is_stale:
+            self.rows.announce(<double>self.rows.top * self.rows.top * self.rows.top / 3)
         if not self.prepare():
             return False
         clear(self.rows.top, data(self.change))

@@ -2,13 +2,39 @@
 
 import numpy as np
 
-from libc.math cimport isfinite
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
+from libc.math cimport INFINITY, fabs
 
 from conicbundle._kernels.linalg.blas cimport axpy, clear, data, dot
 
 # A long vector with fewer non-zeros than this share is stored as a sparse one.
 cdef double SPARSE_SHARE = 0.05
 cdef Py_ssize_t SHORTEST_SPARSE = 500
+
+
+cdef void* address(array, Py_ssize_t count, Py_ssize_t itemsize, bint is_real) except? NULL:
+    """Of an array's entries, which must be `count` unless that is negative. The caller keeps it alive.
+
+    A step of a small problem passes some thirty arrays, and a memoryview costs more than most loops.
+    """
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
+    cdef bint fits = view.itemsize == itemsize and view.ndim == 1 and (count < 0 or view.shape[0] == count)
+    cdef char kind = view.format[view.format[0] == b"="]
+    fits &= kind == b"d" if is_real else kind in b"ilq"
+    cdef void* found = view.buf
+    PyBuffer_Release(&view)
+    if not fits:
+        raise ValueError("an array has the wrong shape or type")
+    return found
+
+
+cdef double* doubles(array, Py_ssize_t count) except? NULL:
+    return <double*>address(array, count, sizeof(double), True)
+
+
+cdef Py_ssize_t* integers(array, Py_ssize_t count) except? NULL:
+    return <Py_ssize_t*>address(array, count, sizeof(Py_ssize_t), False)
 
 
 cdef class Vector:
@@ -18,21 +44,16 @@ cdef class Vector:
     """
 
     def __init__(self, values, indices=None):
-        cdef const double[::1] entries = values
-        cdef const Py_ssize_t[::1] places
         self.values, self.indices = values, indices
-        self.entries, self.count = data(entries), entries.shape[0]
-        if indices is not None:
-            places = indices
-            if places.shape[0] != self.count:
-                raise ValueError("each value needs one index")
-            self.places = &places[0] if self.count else NULL
+        self.entries, self.count = doubles(values, -1), len(values)
+        if indices is not None and self.count:
+            self.places = integers(indices, self.count)
 
     def __reduce__(self):
         return Vector, (self.values, self.indices)
 
-    def times(self, const double[::1] u):
-        return self.dot(data(u))
+    def times(self, u):
+        return self.dot(doubles(u, self.count if self.indices is None else -1))
 
     cdef void add_to(self, double factor, double* out) noexcept nogil:
         cdef Py_ssize_t k
@@ -52,35 +73,55 @@ cdef class Vector:
         return total
 
 
-def as_stored(dense):
-    """The array as a `Vector`, which takes it over; None if an entry is not finite."""
-    cdef Vector whole = Vector(dense)
-    cdef Py_ssize_t k, filled = 0
-    cdef bint finite = True
-    for k in range(whole.count):
-        finite &= isfinite(whole.entries[k]) != 0
-        filled += whole.entries[k] != 0
-    if not finite:
+def as_stored(dense, double sign=1):
+    """A `Vector` of the array times the sign; None if an entry is not finite."""
+    cdef const double* entries = doubles(dense, -1)
+    cdef Py_ssize_t k, count = len(dense), filled = 0
+    cdef double nonzeros = 0, faults = 0
+    for k in range(count):
+        nonzeros += entries[k] != 0
+        faults += not fabs(entries[k]) < INFINITY
+    if faults:
         return None
-    if whole.count < SHORTEST_SPARSE or filled >= SPARSE_SHARE * whole.count:
-        return whole
-    indices = np.flatnonzero(dense != 0)
-    return Vector(dense[indices], indices)
+    cdef bint is_sparse = count >= SHORTEST_SPARSE and nonzeros < SPARSE_SHARE * count
+    values = np.empty(<Py_ssize_t>nonzeros if is_sparse else count)
+    indices = np.empty(len(values), np.intp) if is_sparse else None
+    cdef double* out = doubles(values, -1)
+    cdef Py_ssize_t* places = integers(indices, -1) if is_sparse else NULL
+    for k in range(count):
+        if not is_sparse:
+            out[k] = sign * entries[k]
+        elif entries[k] != 0:
+            out[filled], places[filled] = sign * entries[k], k
+            filled += 1
+    return Vector(values, indices)
 
 
-def combination(vectors, const double[::1] weights, Py_ssize_t size):
+def combination(vectors, weights, Py_ssize_t size):
     """Σ weight · vector, with all its entries."""
     cdef Vector vector
-    cdef Py_ssize_t i = 0
-    if len(vectors) != weights.shape[0]:
-        raise ValueError("each vector needs one weight")
+    cdef const double* weight = doubles(weights, len(vectors))
     total = np.zeros(size)
-    cdef double* out = data(total)
+    cdef double* out = doubles(total, size)
     for vector in vectors:
-        if weights[i] != 0:
-            vector.add_to(weights[i], out)
-        i += 1
+        if weight[0] != 0:
+            vector.add_to(weight[0], out)
+        weight += 1
     return total
+
+
+def clipped_sum(point, double share, step, lower, upper):
+    """point + share · step, held within the bounds."""
+    cdef Py_ssize_t j, size = len(point)
+    found = np.empty(size)
+    cdef double* out = doubles(found, size)
+    cdef const double* least = doubles(lower, size)
+    cdef const double* most = doubles(upper, size)
+    cdef const double* start = doubles(point, size)
+    cdef const double* change = doubles(step, size)
+    for j in range(size):
+        out[j] = min(max(start[j] + share * change[j], least[j]), most[j])
+    return found
 
 
 def stored_entries(vectors):

@@ -11,7 +11,8 @@ cdef enum:
 cdef class WorkingRows:
     cdef Py_ssize_t size, width, slots, top, additions
     cdef list vectors
-    cdef object check_time
+    cdef object check_time, hold_threads
+    cdef bint holds_threads
     # A sparse row lists so many `entries` with their `places`, and a dense one has −1.
     cdef int[::1] role, filled
     cdef int[:, ::1] places
@@ -32,6 +33,8 @@ cdef class WorkingRows:
     cdef void multiply(self, const double* step, double* out) noexcept nogil
     cdef void add_combination(self, const double* x, double* out) noexcept nogil
     cdef bint reweigh(self, const double* weights) except -1 nogil
+    cdef bint is_in_an_old_row(self, Py_ssize_t column) noexcept nogil
     cdef int add_columns(self, const double* weights, double sign) except -1 nogil
     cdef int let_stop(self) except -1 nogil
+    cdef int announce(self, double flops) except -1 nogil
     cdef void fill_gram_row(self, Py_ssize_t slot) noexcept nogil

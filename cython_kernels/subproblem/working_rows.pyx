@@ -14,6 +14,7 @@ from conicbundle._kernels.linalg.blas cimport axpy, clear, copy, data, dot
 cdef int PANEL_WIDTH = 256, MOST_LISTED = 256
 # The Gram matrix only steers Newton's method, so a weight that is off by this share may stay.
 cdef double SAME_WEIGHT = 1e-12
+cdef double SERIAL_FLOPS = 5e4
 
 
 def grown(array, *more):
@@ -25,8 +26,9 @@ def grown(array, *more):
 
 
 cdef class WorkingRows:
-    def __init__(self, Py_ssize_t size, check_time):
-        self.size, self.vectors, self.check_time = size, [], check_time
+    def __init__(self, Py_ssize_t size, check_time, hold_threads):
+        self.size, self.vectors = size, []
+        self.check_time, self.hold_threads = check_time, hold_threads
         self.position = np.full(size, -1, np.intp)
         self.columns, self.changed = np.empty((2, size), np.intp)
         self.least, self.most, self.weights, self.scratch = np.zeros((4, size))
@@ -171,7 +173,11 @@ cdef class WorkingRows:
         """
         cdef Py_ssize_t i, j, changed = 0, used = 0, arrivals = 0
         for j in range(self.width):
-            changed += fabs(weights[j] - self.weights[j]) > SAME_WEIGHT * weights[j]
+            if fabs(weights[j] - self.weights[j]) > SAME_WEIGHT * weights[j]:
+                if self.is_in_an_old_row(j):
+                    changed += 1
+                else:
+                    self.weights[j] = weights[j]
             used += weights[j] != 0
         for i in range(self.top):
             if self.is_new[i] and self.role[i] != VACANT:
@@ -195,6 +201,13 @@ cdef class WorkingRows:
                 self.fill_gram_row(i)
         return afresh or changed
 
+    cdef bint is_in_an_old_row(self, Py_ssize_t column) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.top):
+            if self.role[i] != VACANT and not self.is_new[i] and self.packed[i, column] != 0:
+                return True
+        return False
+
     cdef int add_columns(self, const double* weights, double sign) except -1 nogil:
         """Update the upper triangle for the weights that have changed in this direction."""
         cdef int count = 0, first = 0, width, order = self.top, stride = self.slots
@@ -215,6 +228,7 @@ cdef class WorkingRows:
                 for j in range(width):
                     self.panel[i, j] = roots[first + j] * self.packed[i, self.changed[first + j]]
                 self.mass[i] += dot(width, &self.panel[i, 0], &self.panel[i, 0])
+            self.announce(<double>order * order * width)
             dsyrk(
                 "L", "T", &order, &width, &sign, &self.panel[0, 0], &PANEL_WIDTH, &one,
                 &self.gram[0, 0], &stride,
@@ -228,6 +242,14 @@ cdef class WorkingRows:
         if self.top > PANEL_WIDTH:
             with gil:
                 self.check_time()
+        return 0
+
+    cdef int announce(self, double flops) except -1 nogil:
+        """Hold BLAS to one thread only before a call that it might share out, since that is dear."""
+        if flops > SERIAL_FLOPS and not self.holds_threads:
+            with gil:
+                self.hold_threads()
+            self.holds_threads = True
         return 0
 
     cdef void fill_gram_row(self, Py_ssize_t slot) noexcept nogil:

@@ -2,7 +2,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from conicbundle._kernels.subproblem.vectors import Vector
-from conicbundle.arrays import Floats
+from conicbundle.arrays import Floats, Indices
 
 class Bundle:
     gradients: list[Vector]
@@ -19,10 +19,15 @@ class Bundle:
         use: Floats = ...,
     ) -> None: ...
     def seen_from(self, point: Floats) -> Bundle: ...
-    def joined(self, minorants: Sequence[Any], point: Floats) -> Bundle: ...
-    def pruned(
+    def updated(
         self,
-        weights: Floats,
-        room: int,
-        merge: Callable[[list[float], list[Vector], list[Any]], tuple[Vector, Any]],
+        minorants: Sequence[Any],
+        point: Floats,
+        weights: Floats | None = None,
+        room: int = 0,
+        merge: Callable[[list[float], list[Vector], list[Any]], tuple[Vector, Any]] | None = None,
     ) -> Bundle: ...
+
+def levelled(
+    bundles: list[Bundle], count: int, traces: Floats, evaluated: Floats
+) -> tuple[Floats, Indices, float]: ...

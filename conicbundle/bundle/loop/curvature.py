@@ -7,12 +7,12 @@ For the low-rank part, a minorant whose gradient differs by δ from the aggregat
 below the model, shows a curvature of about δδᵀ/e.
 """
 
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from conicbundle._kernels.bundle.spread import Spread
 from conicbundle.arrays import Floats, Matrix, to_dense
 from conicbundle.bundle.loop.proposal import Proposal
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
@@ -33,7 +33,6 @@ DYNAMIC_METRICS = {
     "diagonal": _Trust(0.7, 1.0, 0.01),
     "low-rank": _Trust(0.7, 1.0, 0.01),
 }
-MEMORY = 0.99
 # A new shape costs the subproblem a new Gram matrix, so it waits for so many steps, or this share.
 FEWEST_STEPS, STEP_SHARE = 10, 0.1
 WIDEST_SPREAD = 1e8
@@ -42,42 +41,24 @@ MOST_DIRECTIONS = 20
 LOW_RANK_SHARE = 0.1
 
 
-@dataclass(frozen=True, eq=False)
 class Curvature:
-    kind: str
-    variance: Floats | None = None
-    last_gradient: Floats | None = None
-    peaks: Floats | float = 0.0
-    """The largest size that each entry of a subgradient has had."""
-    observed: int = 0
-    due: float = FEWEST_STEPS
+    def __init__(self, kind: str) -> None:
+        self.kind, self.spread, self._due = kind, Spread(), float(FEWEST_STEPS)
 
-    def observing(self, gradient: Floats, shape: Metric) -> "Curvature":
-        variance = self.variance
-        if self.last_gradient is not None:
-            squares = np.square(gradient - self.last_gradient)
-            # Each change counts alike, or those far from the minimum would never be forgotten.
-            if 0 < (total := float(squares @ (1 / shape.diagonal))) < np.inf:
-                variance = squares / total + (0 if variance is None else MEMORY * variance)
-        peaks = np.maximum(self.peaks, abs(gradient))
-        return Curvature(self.kind, variance, gradient, peaks, self.observed + 1, self.due)
-
-    def reshaped(self, proposal: Proposal, shape: Metric) -> tuple["Curvature", Metric]:
-        """After a descent step. A typical subgradient keeps its length in the new shape."""
-        variance, trust = self.variance, DYNAMIC_METRICS[self.kind]
-        if self.observed < self.due or variance is None:
-            return self, shape
-        least = np.maximum(
-            trust.least * _units(np.asarray(self.peaks), trust.noise) ** 2, 1 / WIDEST_SPREAD
-        )
+    def reshaped(self, proposal: Proposal, shape: Metric) -> Metric | None:
+        """A new shape, if one is due. A typical subgradient keeps its length in it."""
+        spread, trust = self.spread, DYNAMIC_METRICS[self.kind]
+        if spread.observed < self._due or not (variance := spread.variance).any():
+            return None
+        least = np.maximum(trust.least * _units(spread.peaks, trust.noise) ** 2, 1 / WIDEST_SPREAD)
         relative = np.clip(variance / np.median(variance[variance > 0]), least, WIDEST_SPREAD)
         diagonal = (relative / np.clip(relative, 1 / trust.noise, trust.noise)) ** trust.power
         diagonal *= (variance @ (1 / diagonal)) / (variance @ (1 / shape.diagonal))
-        later = replace(self, due=self.observed + max(FEWEST_STEPS, STEP_SHARE * self.observed))
+        self._due = spread.observed + max(FEWEST_STEPS, STEP_SHARE * spread.observed)
         if self.kind != "low-rank" or (terms := _secant_terms(proposal)) is None:
-            return later, Metric.of_diagonal(diagonal)
+            return Metric.of_diagonal(diagonal)
         factor = _strongest_directions(terms * np.sqrt(LOW_RANK_SHARE / proposal.weight), diagonal)
-        return later, Metric(diagonal, factor)
+        return Metric(diagonal, factor)
 
 
 def _units(peaks: Floats, noise: float) -> Floats:

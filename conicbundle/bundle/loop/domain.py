@@ -92,13 +92,13 @@ def _projection(
     y: Floats, ground_set: GroundSet, violation: float, limits: Limits
 ) -> Floats | None:
     """In the 2-norm, in which it comes nearer to every point of the domain."""
-    steps, zero = ground_set.polyhedron.seen_from(y), np.zeros(len(y))
+    (*_, steps, tolerances), zero = ground_set.seen_from(y), np.zeros(len(y))
     if not fits_in_memory(len(steps.row_lower), len(y)):
         return None
     rows = VectorRows([Vector(zero)], len(y))
     nothing = Block(NonnegativeCone(1), rows, np.zeros(1), np.zeros(1, dtype=np.intp))
     problem = Subproblem(Metric.of_diagonal(zero + 1), zero, [nothing], np.ones(1), steps)
-    accuracy = Accuracy(0, violation**2, ground_set.row_tolerances(y))
+    accuracy = Accuracy(0, violation**2, tolerances)
     found = ActiveSet(len(y)).solve(problem, accuracy, limits)
     return ground_set.clipped(y + found.d) if found.converged else None
 

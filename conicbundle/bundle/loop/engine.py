@@ -89,7 +89,8 @@ class Engine:
         settings = self.settings
         function, ground_set = self._evaluate_first_centre(problem, limits, decrease)
         y = function.centre.y
-        model = function.assembly().subproblem(problem.proximal.shape, ground_set.polyhedron)
+        view = ground_set.seen_from(y)
+        model = function.assembly().subproblem(problem.proximal.shape, view.steps)
         gradient = steepest_gradient(model)
         proximal = problem.proximal.started(y, function.value, gradient)
         expected = proximal.metric.dual_norm_squared(gradient)
@@ -100,7 +101,7 @@ class Engine:
 
         # Nothing is replaced before here, so that an error or an interrupt leaves the old problem.
         self.earlier_calls = self.calls if self._first else 0
-        self.function, self.ground_set = function, ground_set
+        self.function, self.ground_set, self._view = function, ground_set, view
         self._first, self._farthest = problem, FARTHEST * (1 + abs(y).max())
         self._expected = max(expected, self.tolerance)
         self._solver = SubproblemSolver(settings.kkt, gradient)
@@ -208,11 +209,13 @@ class Engine:
 
     def _propose(self, gap: float, limits: Limits) -> Proposal:
         assembly, tolerance = self.function.assembly(), self._trial.threshold(self.tolerance)
-        metric, ground_set = self.proximal.metric, self.ground_set
-        problem = assembly.subproblem(metric, ground_set.polyhedron)
-        accuracy = Accuracy(gap, tolerance / 20, ground_set.row_tolerances(assembly.centre.y))
+        proximal, ground_set, view = self._steering.proximal, self.ground_set, self._view
+        if view.point is not assembly.centre.y or view.ground_set is not ground_set:
+            view = self._view = ground_set.seen_from(assembly.centre.y)
+        problem = assembly.subproblem(proximal.metric, view.steps)
+        accuracy = Accuracy(gap, tolerance / 20, view.tolerances)
         solution = self._solver.solve(problem, self._expected, accuracy, limits)
-        proposal = Proposal(assembly, ground_set, solution, metric, self.proximal.weight.value)
+        proposal = Proposal(assembly, ground_set, solution, proximal.metric, proximal.weight.value)
         self._expected = max(proposal.potential, tolerance / 10)
         return proposal
 

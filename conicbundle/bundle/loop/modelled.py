@@ -1,7 +1,6 @@
 """All that the oracles have told so far: the cutting model, the centre and the best point."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +10,13 @@ from conicbundle.arrays import Floats
 from conicbundle.bundle.evaluation import Answer, Evaluation, Request
 from conicbundle.bundle.loop.domain import OutsideError, cuts_of
 from conicbundle.bundle.loop.proposal import Proposal
+from conicbundle.bundle.models.model import Weights
 from conicbundle.bundle.models.polyhedral import PolyhedralModel
 from conicbundle.bundle.models.spectral import SpectralModel
 from conicbundle.bundle.problem.objective import Objective, Point
-from conicbundle.bundle.sums.assembly import Assembly, Layout
+from conicbundle.bundle.sums.assembly import Assembly, ConicAssembly, CutAssembly
 from conicbundle.bundle.sums.evaluator import Evaluator
+from conicbundle.bundle.sums.layout import Layout
 from conicbundle.bundle.sums.sharing import Sharing
 from conicbundle.bundle.sums.sum_model import Part, empty_parts, questions_for
 from conicbundle.threads import blas_threads_for
@@ -63,7 +64,8 @@ class ModelledFunction:
         """Whether what the model lacks is learnt one cutting plane at a time."""
 
     def assembly(self) -> Assembly:
-        return Assembly(self._layout, self.parts, self.centre, self.value)
+        kind = CutAssembly if self._layout.has_only_cuts else ConicAssembly
+        return kind(self._layout, self.parts, self.centre, self.value)
 
     def evaluate(self, y: Floats, request: Request, levels: Floats | None = None) -> list[Any]:
         """Each oracle's `Evaluation` or `OutsideDomain`."""
@@ -81,7 +83,7 @@ class ModelledFunction:
 
     @property
     def is_verified(self) -> bool:
-        return self._request.from_scratch or not self.centre.errors.any()
+        return self._request.from_scratch or not any(self.centre.errors)
 
     def sharpen(self, request: Request) -> None:
         """Evaluate the centre again."""
@@ -100,11 +102,8 @@ class ModelledFunction:
     ) -> None:
         """Add the candidate's evaluations to the model, and move there in a descent step."""
         objective, y = self.objective, candidate.point.y
-        with blas_threads_for(0) if self.is_spectral else nullcontext():
-            parts = [
-                part.updated(objective, y, evaluations, weights, descent=descent)
-                for part, weights in zip(self.parts, proposal.weights, strict=True)
-            ]
+        update = self._updated_on_one_thread if self.is_spectral else self._updated
+        parts = update(y, evaluations, proposal.weights, descent)
         self._sharing.observe(parts, objective, y, evaluations)
         # An inexact value is too low, and is only trusted as far as the centre's is.
         if descent if candidate.error else candidate.value < self.best.value:
@@ -134,17 +133,30 @@ class ModelledFunction:
 
     def newest_gradient(self) -> Floats:
         """Of the sum of the terms that have polyhedral models."""
-        vectors, weights = [], []
-        for part, term in zip(self.parts, self._layout.terms, strict=True):
-            if type(part.model) is PolyhedralModel:
-                vectors.append(term.argument.image(part.model.bundle.gradients[-1]))
-                weights.append(term.weight)
-        return combination(vectors, np.array(weights, dtype=float), len(self.centre.y))
+        layout, vectors = self._layout, []
+        parts: Sequence[Any] = self.parts
+        for k in layout.polyhedral:
+            vectors.append(layout.terms[k].argument.image(parts[k].model.bundle.gradients[-1]))
+        return combination(vectors, layout.polyhedral_weights, len(self.centre.y))
 
     def reweigh(self, objective: Objective) -> None:
         """Take the same terms with other weights."""
         self.objective, self._layout = objective, Layout(objective, self.parts)
         self.centre, self.value, self.error = self.best = self.valued(self.centre)
+
+    def _updated(
+        self,
+        y: Floats,
+        evaluations: Sequence[Evaluation],
+        weights: Sequence[Weights | None],
+        descent: bool,
+    ) -> list[Part]:
+        return [
+            part.updated(self.objective, y, evaluations, own, descent=descent)
+            for part, own in zip(self.parts, weights, strict=True)
+        ]
+
+    _updated_on_one_thread = blas_threads_for(0)(_updated)
 
     def _evaluate_inside(self, y: Floats, request: Request) -> list[Evaluation]:
         answers = self.evaluate(y, request)
@@ -155,10 +167,8 @@ class ModelledFunction:
     def _take_centre(
         self, point: Point, evaluations: Sequence[Evaluation], request: Request
     ) -> None:
-        with blas_threads_for(0):
-            self.parts = [
-                part.updated(self.objective, point.y, evaluations, None, descent=True)
-                for part in self.parts
-            ]
+        self.parts = self._updated_on_one_thread(
+            point.y, evaluations, [None] * len(self.parts), True
+        )
         self.centre, self.value, self.error = self.best = self.valued(point)
         self._request = request

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from conicbundle._kernels.subproblem.vectors import clipped_sum
 from conicbundle.arrays import Floats
 from conicbundle.bundle.models.model import Weights
 from conicbundle.bundle.problem.ground_set import GroundSet
@@ -29,34 +30,41 @@ class Proposal:
         weight: float,
     ) -> None:
         self.assembly, self.ground_set, self.solution = assembly, ground_set, solution
-        self.weight, self.gradient, self._bend = weight, solution.gradient, 0.0
-        if (hessian := assembly.objective.hessian) is not None:
-            change = hessian @ solution.d
-            self.gradient = self.gradient + change * solution.problem.free
-            self._bend = float(change @ solution.d) / 2
+        self.weight, self._bend = weight, 0.0
+        self._weights: list[Weights] = []
+        if (hessian := assembly.objective.hessian) is None:
+            self.slope = solution.slope
+        else:
+            self._bend = float(hessian @ solution.d @ solution.d) / 2
+            self.slope = metric.dual_norm_squared(self.gradient)
         self.decrease = solution.decrease - self._bend
         self.error = max(0.0, solution.error + self._bend)
-        self.slope = metric.dual_norm_squared(self.gradient)
+        self.potential = self.error + self.slope
+        """The most that a step as long as the aggregate suggests can gain."""
+
+    @cached_property
+    def gradient(self) -> Floats:
+        solution, hessian = self.solution, self.assembly.objective.hessian
+        if hessian is None:
+            return solution.gradient
+        return solution.gradient + (hessian @ solution.d) * solution.problem.free
 
     def candidate(self, share: float) -> Floats:
         """The point after this share of the step."""
-        return self.ground_set.clipped(self.assembly.centre.y + share * self.solution.d)
+        box = self.ground_set.given
+        return clipped_sum(self.assembly.centre.y, share, self.solution.d, box.lower, box.upper)
 
     def null_step_levels(self, share: float, enough: float) -> Floats:
         """All parts lie above their aggregates, so one above its level denies `enough` decrease."""
         assembly, changes = self.assembly, self.assembly.aggregate_changes(self.solution, share)
         linear = share * float(assembly.objective.linear @ self.solution.d)
         hoped = -sum(changes.tolist()) - linear - share**2 * self._bend
-        return assembly.values + changes + (hoped - enough)
-
-    @cached_property
-    def weights(self) -> list[Weights]:
-        return self.assembly.weights(self.solution)
+        return assembly.values() + changes + (hoped - enough)
 
     @property
-    def potential(self) -> float:
-        """The most that a step as long as the aggregate suggests can gain."""
-        return self.error + self.slope
+    def weights(self) -> list[Weights]:
+        self._weights = self._weights or self.assembly.weights(self.solution)
+        return self._weights
 
     @property
     def is_usable(self) -> bool:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,13 +18,16 @@ from conicbundle.subproblem.metric import Metric
 MetricLike: TypeAlias = str | ArrayLike | tuple[ArrayLike, ArrayLike]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class ProximalTerm:
     """A weight of NaN is chosen at the start. With a `curvature`, the shape changes too."""
 
     shape: Metric
     weight: Weight
     curvature: Curvature | None = None
+
+    def __post_init__(self) -> None:
+        self.metric = self.shape.scaled(self.weight.value)
 
     @classmethod
     def of(cls, size: int, metric: MetricLike, weight: float | None) -> "ProximalTerm":
@@ -37,10 +39,6 @@ class ProximalTerm:
             curvature = None if metric == "identity" else Curvature(metric)
             return cls(Metric.of_diagonal(np.ones(size)), first, curvature)
         return cls(_given_shape(size, metric), first)
-
-    @cached_property
-    def metric(self) -> Metric:
-        return self.shape.scaled(self.weight.value)
 
     def started(self, y: Floats, value: float, gradient: Floats) -> "ProximalTerm":
         """With a weight whose first step is of a length that y and the value suggest."""
@@ -56,16 +54,11 @@ class ProximalTerm:
     def with_weight(self, weight: Weight) -> "ProximalTerm":
         return self if weight == self.weight else ProximalTerm(self.shape, weight, self.curvature)
 
-    def observing(
-        self, gradient: Floats, proposal: Proposal, *, may_change: bool
-    ) -> "ProximalTerm":
-        """With the newest subgradient in its estimate of the curvature."""
-        assert self.curvature is not None
-        curvature, shape = self.curvature.observing(gradient, self.shape), self.shape
-        if may_change:
-            curvature, shape = curvature.reshaped(proposal, shape)
-        if shape is self.shape:
-            return ProximalTerm(shape, self.weight, curvature)
+    def reshaped(self, proposal: Proposal) -> "ProximalTerm":
+        """By its estimate of the curvature, after a descent step."""
+        curvature = self.curvature
+        if curvature is None or (shape := curvature.reshaped(proposal, self.shape)) is None:
+            return self
         # The size goes to the weight, or the two would drift apart for as long as the run lasts.
         size = shape.typical_entry
         weight = self.weight._replace(value=size * self.weight.value)

@@ -40,8 +40,9 @@ class Steering:
             weight = weight._replace(value=max(limit, old))
         proximal = proximal.with_weight(weight)
         if proximal.curvature and (on_cuts or proximal.curvature.kind != "auto"):
-            gradient, may_change = function.newest_gradient(), step.descent and limit == math.inf
-            proximal = proximal.observing(gradient, step.proposal, may_change=may_change)
+            proximal.curvature.spread.observe(function.newest_gradient(), proximal.shape.diagonal)
+            if step.descent and limit == math.inf:
+                proximal = proximal.reshaped(step.proposal)
         if step.descent and on_cuts:
             since = steps - self._first_step
             self.trail = self.trail.after_descent(since, function.centre.y, proximal.shape)

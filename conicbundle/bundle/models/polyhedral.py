@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -46,25 +46,25 @@ class PolyhedralModel(Model):
 
     def blocks(self, centre: Floats) -> list[Block]:
         bundle = self.bundle if centre is self.centre else self.bundle.seen_from(centre)
-        cone, groups = _simplex(len(bundle.gradients))
-        return [Block(cone, VectorRows(bundle.gradients, self.size), bundle.values, groups)]
+        rows, count = VectorRows(bundle.gradients, self.size), len(bundle.gradients)
+        return [Block(NonnegativeCone(count), rows, bundle.values, np.zeros(count, dtype=np.intp))]
 
     def updated(
         self, point: Floats, evaluation: Evaluation, weights: Weights | None, *, descent: bool
     ) -> "PolyhedralModel":
-        bundle, centre, ceiling, size = self.bundle, self.centre, self.ceiling, self.size
-        if weights is not None:
-            capacity = min(self.most, 10 + 2 * size, max(20, MOST_ENTRIES // max(size, 1)))
-            room = capacity - len(evaluation.minorants)
-            bundle = bundle.pruned(weights.final[0], room, self._merged)
-        bundle = bundle.joined(evaluation.minorants, point)
-        if centre is not None:
+        centre, ceiling, minorants = self.centre, self.ceiling, evaluation.minorants
+        shares, room = (
+            weights and weights.final[0],
+            _capacity(self.most, self.size) - len(minorants),
+        )
+        bundle = self.bundle.updated(minorants, point, shares, room, self._merged)
+        if bundle.height > ceiling and centre is not None:
             _check_below(bundle, centre, ceiling)
         if descent:
             centre, ceiling = point, evaluation.value + evaluation.error
             bundle = bundle.seen_from(centre)
             _check_below(bundle, centre, ceiling)
-        return PolyhedralModel(size, bundle, self.most, centre, ceiling)
+        return PolyhedralModel(self.size, bundle, self.most, centre, ceiling)
 
     def _merged(
         self, shares: list[float], gradients: list[Vector], primals: list[Any]
@@ -128,9 +128,9 @@ def _as_vectors(size: int, support: Indices, rows: Floats) -> list[Vector]:
     return [Vector(row, places) for row in np.ascontiguousarray(rows, dtype=float)]
 
 
-@cache
-def _simplex(size: int) -> tuple[NonnegativeCone, Indices]:
-    return NonnegativeCone(size), np.zeros(size, dtype=np.intp)
+@lru_cache
+def _capacity(most: int, size: int) -> int:
+    return min(most, 10 + 2 * size, max(20, MOST_ENTRIES // max(size, 1)))
 
 
 def _check_below(bundle: Bundle, centre: Floats, ceiling: float) -> None:

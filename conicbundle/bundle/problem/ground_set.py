@@ -43,6 +43,15 @@ class Cuts(NamedTuple):
     limits: Floats
 
 
+class View(NamedTuple):
+    """The `steps` that lead from a point into a ground set, and by how much they may miss a row."""
+
+    point: Floats
+    ground_set: "GroundSet"
+    steps: Polyhedron
+    tolerances: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class GroundSet:
     """The set as the user gave it. `ends` says where each of their constraints' rows end."""
@@ -118,11 +127,11 @@ class GroundSet:
     def _row_sizes(self) -> Matrix:
         return abs(self.polyhedron.matrix)
 
-    def row_tolerances(self, y: Floats) -> Floats:
-        if not len(self.polyhedron.row_lower):
-            return self.polyhedron.row_lower
-        tolerances: Floats = FEASIBILITY * (1 + self._row_sizes @ abs(y))
-        return tolerances
+    def seen_from(self, y: Floats) -> View:
+        steps = self.polyhedron.seen_from(y)
+        if not len(steps.row_lower):
+            return View(y, self, steps, steps.row_lower)
+        return View(y, self, steps, FEASIBILITY * (1 + self._row_sizes @ abs(y)))
 
     def row_multipliers(self, scaled: Floats) -> list[Floats]:
         """The multipliers of the user's constraints, from those of the polyhedron's rows."""
@@ -143,7 +152,7 @@ class GroundSet:
         ):
             return None
         y = self.clipped(y)
-        steps, slack = self.polyhedron.seen_from(y), self.row_tolerances(y)
+        *_, steps, slack = self.seen_from(y)
         if np.all(steps.row_lower <= slack) and np.all(steps.row_upper >= -slack):
             return y
         # A small program gets to finish, so that even the shortest run returns a feasible point.

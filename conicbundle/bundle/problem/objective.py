@@ -2,13 +2,14 @@
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from conicbundle._kernels.subproblem.vectors import Vector, as_stored
 from conicbundle.arrays import Floats, Indices
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.evaluation import Evaluation
@@ -16,30 +17,31 @@ from conicbundle.bundle.problem.compose import Term
 from conicbundle.bundle.problem.oracle import Oracle, reads_requests
 from conicbundle.subproblem.metric import Metric
 
+_value_and_error = operator.attrgetter("value", "error")
+
 
 class Point(NamedTuple):
     """A y with each oracle's value and error there, before weights and penalties."""
 
     y: Floats
-    values: Floats
-    errors: Floats
+    values: Sequence[float]
+    errors: Sequence[float]
 
     @classmethod
     def of(cls, y: Floats, evaluations: Sequence[Evaluation]) -> "Point":
-        values = np.array([evaluation.value for evaluation in evaluations])
-        return cls(y, values, np.array([evaluation.error for evaluation in evaluations]))
+        return cls(y, *zip(*map(_value_and_error, evaluations), strict=True))
 
     def sharpened(self, again: "Point") -> "Point":
         """What two evaluations of the same y tell together."""
+        triples = zip(self.values, again.values, again.errors, strict=True)
         return again._replace(
-            values=np.where(again.errors > 0, np.maximum(self.values, again.values), again.values)
+            values=[max(old, new) if error else new for old, new, error in triples]
         )
 
     def agrees_with(self, other: "Point") -> bool:
-        slack = 2 * (self.errors + other.errors) + 1e-9 * (abs(self.values) + abs(other.values))
-        return np.array_equal(self.y, other.y) and bool(
-            np.all(abs(self.values - other.values) <= slack)
-        )
+        (values, errors), (others, other_errors) = np.array(self[1:]), np.array(other[1:])
+        slack = 2 * (errors + other_errors) + 1e-9 * (abs(values) + abs(others))
+        return np.array_equal(self.y, other.y) and bool(np.all(abs(values - others) <= slack))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,20 +79,25 @@ class Objective:
         return np.flatnonzero([term.adaptive for term in self.terms])
 
     @cached_property
-    def _floors(self) -> Floats:
-        return np.array([0 if term.penalised else -np.inf for term in self.terms])
+    def _weights_and_floors(self) -> tuple[list[float], list[float]]:
+        return self.weights.tolist(), [0.0 if term.penalised else -np.inf for term in self.terms]
 
-    def contributions(self, values: Floats) -> Floats:
-        return self.weights * np.maximum(values, self._floors)
+    @cached_property
+    def _linear(self) -> Vector:
+        return as_stored(self.linear) or Vector(self.linear)
+
+    def contributions(self, values: Iterable[float]) -> list[float]:
+        weights, floors = self._weights_and_floors
+        return list(map(operator.mul, weights, map(max, values, floors)))
 
     def value(self, point: Point) -> float:
-        return float(self.linear @ point.y) + math.fsum(self.contributions(point.values).tolist())
+        return self._linear.times(point.y) + math.fsum(self.contributions(point.values))
 
     def error(self, point: Point) -> float:
-        if not np.count_nonzero(point.errors):
+        if not any(point.errors):
             return 0.0
-        highest = self.contributions(point.values + point.errors)
-        return float(np.sum(highest - self.contributions(point.values)))
+        highest = self.contributions(map(operator.add, point.values, point.errors))
+        return math.fsum(map(operator.sub, highest, self.contributions(point.values)))
 
     def with_weights(self, weights: Floats) -> "Objective":
         pairs = zip(self.terms, weights, strict=True)

@@ -1,14 +1,19 @@
 """From the parts' models to one subproblem, and from its solution back to the parts."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from itertools import accumulate
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
+from conicbundle._kernels.bundle.minorants import levelled
+from conicbundle._kernels.subproblem.vectors import Vector
 from conicbundle.arrays import Floats
 from conicbundle.bundle.models.model import Weights
 from conicbundle.bundle.problem.compose import Term
-from conicbundle.bundle.problem.objective import Objective, Point
+from conicbundle.bundle.problem.objective import Point
+from conicbundle.bundle.sums.layout import Layout
 from conicbundle.bundle.sums.sum_model import Part
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.metric import Metric
@@ -16,72 +21,106 @@ from conicbundle.subproblem.problem import Block, Polyhedron, Subproblem
 from conicbundle.subproblem.rows import VectorRows, stack_rows
 from conicbundle.subproblem.solution import Solution
 
-
-class Layout:
-    """What lasts as long as the parts keep their members: their terms and trace constraints."""
-
-    def __init__(self, objective: Objective, parts: Sequence[Part]) -> None:
-        self.objective, self.terms = objective, [part.term(objective) for part in parts]
-        pairs = zip(parts, self.terms, strict=True)
-        traces = [term.weight * part.model.traces for part, term in pairs]
-        self.traces = np.concatenate(traces)
-        self.first_groups = [0, *accumulate(map(len, traces[:-1]))]
-        self._owners = np.empty(len(objective.terms), dtype=np.intp)
-        for number, part in enumerate(parts):
-            self._owners[list(part.members)] = number
-
-    def contributions(self, point: Point) -> Floats:
-        """Each part's to the objective."""
-        by_term = self.objective.contributions(point.values)
-        return np.bincount(self._owners, by_term).astype(float, copy=False)
-
-    def by_part(self, by_group: Floats) -> Floats:
-        if len(by_group) == len(self.terms):
-            return by_group
-        return np.add.reduceat(by_group, self.first_groups)
-
-    def in_first_groups(self, by_part: Floats) -> Floats:
-        if len(by_part) == len(self.traces):
-            return by_part
-        return np.bincount(self.first_groups, by_part, len(self.traces)).astype(float, copy=False)
+_orthant = lru_cache(maxsize=32)(NonnegativeCone)
 
 
-class Assembly:
+class Assembly(ABC):
     """All blocks in y, with values measured from the objective's `value` at the centre.
 
     That `centre_value` is at least the model's, which an inexact oracle's own may not be.
     """
 
+    _blocks: list[Block]
+
     def __init__(self, layout: Layout, parts: Sequence[Part], centre: Point, value: float) -> None:
         self.objective, self.parts, self.centre = layout.objective, parts, centre
         self._layout = layout
-        self._blocks, self._spans = _merged(
-            [
-                _blocks_in_y(term, part, centre.y, first)
-                for part, term, first in zip(parts, layout.terms, layout.first_groups, strict=True)
-            ]
-        )
-        levels = layout.traces - np.inf
-        for cone, _, constants, groups in self._blocks:
-            np.maximum.at(levels, groups, cone.largest_eigenvalues(constants))
-        modelled, evaluated = layout.by_part(layout.traces * levels), layout.contributions(centre)
-        self.values = np.maximum(modelled, evaluated)
-        """Each part's value at the centre, weight included."""
-        self.centre_value = value + sum((self.values - evaluated).tolist())
-        self._levels = levels + layout.in_first_groups(self.values - modelled) / layout.traces
+        self.centre_value = value + self._assemble(layout.contributions(centre))
 
-    def subproblem(self, metric: Metric, ground_set: Polyhedron) -> Subproblem:
-        """`metric` is that of the proximal term."""
-        blocks = [
-            Block(cone, rows, constants - self._levels[groups] * cone.identity, groups)
-            for cone, rows, constants, groups in self._blocks
-        ]
-        objective, steps = self.objective, ground_set.seen_from(self.centre.y)
+    def subproblem(self, metric: Metric, steps: Polyhedron) -> Subproblem:
+        """`metric` is that of the proximal term, and `steps` lead from the centre."""
+        objective = self.objective
         metric = metric if objective.hessian is None else metric + objective.hessian
-        return Subproblem(metric, objective.linear, blocks, self._layout.traces, steps)
+        return Subproblem(metric, objective.linear, self._blocks, self._layout.traces, steps)
 
+    def aggregate_changes(self, solution: Solution, share: float) -> Floats:
+        """Each part's aggregate after this share of the step, less its value at the centre."""
+        problem = solution.problem
+        at_centre = np.bincount(problem.groups, problem.constants * solution.x)
+        return self._layout.by_part(at_centre + share * (solution.aggregates - at_centre))
+
+    @abstractmethod
+    def values(self) -> Floats:
+        """Each part's value at the centre, weight included."""
+
+    @abstractmethod
     def multipliers(self, solution: Solution) -> list[float]:
         """Each part's weight in the aggregate: less than its own only for a penalty."""
+
+    @abstractmethod
+    def weights(self, solution: Solution) -> list[Weights]: ...
+
+    @abstractmethod
+    def _assemble(self, evaluated: Floats) -> float:
+        """Make the blocks. Returns how far the models are above the parts' `evaluated` values."""
+
+
+class CutAssembly(Assembly):
+    """Of cutting planes alone: they make one block, without an array for each part."""
+
+    def _assemble(self, evaluated: Floats) -> float:
+        parts: Sequence[Any] = self.parts
+        bundles = self._bundles = [part.model.bundle for part in parts]
+        vectors: list[Vector] = []
+        for term, bundle in zip(self._layout.terms, bundles, strict=True):
+            vectors += term.argument.images(bundle.gradients)
+        constants, groups, excess = levelled(bundles, len(vectors), self._layout.traces, evaluated)
+        rows = VectorRows(vectors, len(self.centre.y))
+        self._blocks = [Block(_orthant(len(vectors)), rows, constants, groups)]
+        return excess
+
+    def values(self) -> Floats:
+        modelled: Floats = self._layout.traces * [bundle.height for bundle in self._bundles]
+        return np.maximum(modelled, self._layout.contributions(self.centre))
+
+    def multipliers(self, solution: Solution) -> list[float]:
+        return [term.weight for term in self._layout.terms]
+
+    def weights(self, solution: Solution) -> list[Weights]:
+        shares, weights, end = solution.x, [], 0
+        if self._layout.is_weighted:
+            shares = shares / self._layout.traces[solution.problem.groups]
+        for bundle in self._bundles:
+            own = [shares[end : (end := end + len(bundle.gradients))]]
+            weights.append(Weights(own, own, 1.0))
+        return weights
+
+
+class ConicAssembly(Assembly):
+    """Of any models, and of penalties."""
+
+    def _assemble(self, evaluated: Floats) -> float:
+        layout, y = self._layout, self.centre.y
+        placed = zip(self.parts, layout.terms, layout.first_groups, strict=True)
+        blocks, self._spans = _merged(
+            [_blocks_in_y(term, part, y, at) for part, term, at in placed]
+        )
+        levels = layout.traces - np.inf
+        for cone, _, constants, groups in blocks:
+            np.maximum.at(levels, groups, cone.largest_eigenvalues(constants))
+        modelled = layout.by_part(layout.traces * levels)
+        self._values = np.maximum(modelled, evaluated)
+        levels += layout.in_first_groups(self._values - modelled) / layout.traces
+        self._blocks = [
+            Block(cone, rows, constants - levels[groups] * cone.identity, groups)
+            for cone, rows, constants, groups in blocks
+        ]
+        return float(sum((self._values - evaluated).tolist()))
+
+    def values(self) -> Floats:
+        return self._values
+
+    def multipliers(self, solution: Solution) -> list[float]:
         identity, x = solution.problem.cone.identity, solution.x
         return [
             float(sum(identity[span] @ x[span] for span in spans[:-1]) / part.model.traces[0])
@@ -109,12 +148,6 @@ class Assembly:
             weights.append(Weights(own, before, shrinkage))
         return weights
 
-    def aggregate_changes(self, solution: Solution, share: float) -> Floats:
-        """Each part's aggregate after this share of the step, less its value at the centre."""
-        problem = solution.problem
-        at_centre = np.bincount(problem.groups, problem.constants * solution.x)
-        return self._layout.by_part(at_centre + share * (solution.aggregates - at_centre))
-
 
 def _blocks_in_y(term: Term, part: Part, y: Floats, first_group: int) -> list[Block]:
     """A penalty's zero minorant comes last."""
@@ -128,7 +161,7 @@ def _blocks_in_y(term: Term, part: Part, y: Floats, first_group: int) -> list[Bl
     if not term.penalised:
         return blocks
     zero = VectorRows([term.zero], len(y))
-    return [*blocks, Block(NonnegativeCone(1), zero, np.zeros(1), np.array([first_group]))]
+    return [*blocks, Block(NonnegativeCone(1), zero, np.zeros(1), np.array([first_group], np.intp))]
 
 
 def _merged(by_part: list[list[Block]]) -> tuple[list[Block], list[list[slice]]]:

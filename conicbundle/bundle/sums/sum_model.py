@@ -20,7 +20,7 @@ from conicbundle.bundle.problem.oracle import StructuredOracle
 FEWEST_MINORANTS = 8
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Part:
     """The model of one term, in its own variables, or the `shared` one of several, in y."""
 

@@ -1,6 +1,7 @@
 """A Cartesian product of cones, which is a cone again."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -27,7 +28,10 @@ class ProductCone:
         for cone in cones:
             self.factors.append((cone, slice(self.size, self.size + cone.size)))
             self.size, self.degree = self.size + cone.size, self.degree + cone.degree
-        self.identity = concatenated([cone.identity for cone in cones])
+
+    @cached_property
+    def identity(self) -> Floats:
+        return concatenated([cone.identity for cone, _ in self.factors])
 
     def scaling(self, x: Floats, z: Floats) -> ProductScaling:
         return ProductScaling([cone.scaling(x[at], z[at]) for cone, at in self.factors])

@@ -13,7 +13,7 @@ def random_bundle(rng, count):
     rows[::2] *= rng.random(SIZE) < 0.02
     constants = rng.standard_normal(count)
     minorants = [Minorant(c, as_stored(row), c) for row, c in zip(rows, constants, strict=True)]
-    return Bundle().joined(minorants[::-1], np.zeros(SIZE)), rows, constants
+    return Bundle().updated(minorants[::-1], np.zeros(SIZE)), rows, constants
 
 
 def merge(shares, gradients, primals):
@@ -35,7 +35,7 @@ def test_pruning_keeps_the_aggregate(room):
     rng = np.random.default_rng(1)
     bundle, rows, constants = random_bundle(rng, 20)
     centre, weights = rng.standard_normal(SIZE), rng.dirichlet(np.ones(20))
-    kept = bundle.seen_from(centre).pruned(weights, room, merge)
+    kept = bundle.seen_from(centre).updated([], centre, weights, room, merge)
     gradients = dense_rows(kept.gradients, SIZE)
     shares = np.linalg.lstsq(gradients.T, weights @ rows)[0]
     assert len(shares) <= room
@@ -53,4 +53,4 @@ def test_a_minorant_that_comes_again_moves_up(twin):
     point = rng.standard_normal(SIZE)
     again = Minorant(constants[twin] + rows[twin] @ point, as_stored(rows[twin].copy()))
     others = [gradient for k, gradient in enumerate(bundle.gradients) if k != twin]
-    assert bundle.joined([again], point).gradients == [*others, bundle.gradients[twin]]
+    assert bundle.updated([again], point).gradients == [*others, bundle.gradients[twin]]
