@@ -14,6 +14,8 @@ from conicbundle.arrays import Floats
 LENIENT_DESCENT = -1000.0
 PREFERENCE = 2.0  # for the primal error, which a higher weight would cure far more slowly
 LARGEST_FALL, LARGEST_RISE = 4.0, 2.0
+# While each step divides the primal error by this, a lower weight would only slow the ascent.
+BRISK = 10.0
 
 
 def residual_cost(gradient: Floats, y: Floats, shape: Floats) -> float:
@@ -21,7 +23,11 @@ def residual_cost(gradient: Floats, y: Floats, shape: Floats) -> float:
     return math.sqrt((gradient**2 @ (1 / shape)) * (y**2 @ shape))
 
 
-def balancing_factor(primal_error: float, dual_error: float, allowed_gap: float) -> float:
+def balancing_factor(
+    primal_error: float, dual_error: float, allowed_gap: float, last_primal_error: float = 0.0
+) -> float:
     """For the weight. A dual error well within the allowed gap is never too large."""
     factor = math.sqrt(abs(dual_error) / (PREFERENCE * max(primal_error, allowed_gap / 3, 1e-300)))
+    if primal_error > allowed_gap / 3:
+        factor = max(factor, min(1, last_primal_error / (BRISK * primal_error)))
     return min(max(factor, 1 / LARGEST_FALL), LARGEST_RISE)

@@ -1,6 +1,7 @@
 """The largest eigenpairs of a symmetric operator, only as accurately as they are needed."""
 
 import math
+import sys
 import time
 from typing import NamedTuple
 
@@ -81,13 +82,6 @@ def largest_eigenpairs(
     return Eigenpairs(lanczos.values, lanczos.vectors, error, lanczos.products)
 
 
-def largest_from_random_start(
-    operator: BlockOperator, rng: np.random.Generator, **until: float
-) -> float:
-    """The estimate of `search_from_random_start` alone."""
-    return search_from_random_start(operator, rng, **until)[0]
-
-
 # BLAS's idle threads would spin on the cores that the sparse product needs.
 @blas_threads_for(0)
 def search_from_random_start(
@@ -101,27 +95,45 @@ def search_from_random_start(
 ) -> tuple[float, float]:
     """An estimate from above of the largest eigenvalue, which no warm start can have misled.
 
-    A Ritz value's error falls at least like 1/k² over k steps, so its rise during the last third
-    of the steps bounds what is left, unless the start was all but orthogonal to the eigenvector.
-    The run ends when that is within `precision` or a `share` of the value, or when the value passes
-    `threshold`, or at the `deadline`.
-
-    The second number is 0 in the first case. Otherwise it is what may still be missing, by
-    Kuczyński and Woźniakowski's bound for a random start, which fails once in a thousand times.
+    The second number is 0 if the run has reached its precision. Otherwise it is what may still be
+    missing, by Kuczyński and Woźniakowski's bound for a random start, which fails once in a
+    thousand times.
     """
     lanczos = PlainLanczos(operator, rng.standard_normal(operator.order))
-    _advance(lanczos, FEWEST_PLAIN_STEPS)
+    top, error, is_close = run_to_the_top(
+        lanczos, precision=precision, share=share, threshold=threshold, deadline=deadline
+    )
+    width, steps = top - min(lanczos.diagonal) + 2 * max(lanczos.beside), len(lanczos.diagonal)
+    missing = width * (math.log(1650 * math.sqrt(operator.order)) / (2 * steps - 1)) ** 2
+    return top + error, 0.0 if is_close else missing
+
+
+def run_to_the_top(
+    lanczos: PlainLanczos,
+    *,
+    precision: float,
+    threshold: float,
+    deadline: float,
+    share: float = 0.0,
+    fewest: int = FEWEST_PLAIN_STEPS,
+    most: int = sys.maxsize,
+) -> tuple[float, float, bool]:
+    """The largest Ritz value, its error, and whether that is within `precision` or a `share` of it.
+
+    The error falls at least like 1/k² over k steps, so the value's rise during the last third of
+    the steps bounds what is left, unless the start was all but orthogonal to the eigenvector. The
+    run also ends when the value passes `threshold`, and at the `deadline`.
+    """
+    _advance(lanczos, fewest)
     while True:
         steps = len(lanczos.diagonal)
         top = _largest_ritz_value(lanczos, steps)
         rise = 0.0 if lanczos.exhausted else top - _largest_ritz_value(lanczos, 2 * steps // 3)
         rounding = 1e-14 * (abs(top) + max(lanczos.beside))
         is_close = rise <= max(precision, share * abs(top), rounding)
-        if is_close or top > threshold or time.time() > deadline:
-            width = top - min(lanczos.diagonal) + 2 * max(lanczos.beside)
-            missing = width * (math.log(1650 * math.sqrt(operator.order)) / (2 * steps - 1)) ** 2
-            return top + max(rise, 0) + rounding, 0.0 if is_close else missing
-        _advance(lanczos, steps // 8)
+        if is_close or top > threshold or steps >= most or time.time() > deadline:
+            return top, max(rise, 0) + rounding, is_close
+        _advance(lanczos, min(steps // 8, most - steps))
 
 
 def _advance(lanczos: PlainLanczos, steps: int) -> None:

@@ -1,6 +1,8 @@
-"""Extending an orthonormal basis."""
+"""Extending an orthonormal basis, and the best vector in a span."""
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dsygvx
 
 from conicbundle.arrays import Floats
 
@@ -18,3 +20,20 @@ def new_directions(basis: Floats, vectors: Floats, most: int | None = None) -> F
         chosen = np.flatnonzero(squares > max(noise, share * squares.max(initial=0)))[::-1][:most]
         vectors, noise = vectors @ (rotation[:, chosen] / np.sqrt(squares[chosen])), 0.0
     return vectors
+
+
+def top_of_span(
+    vectors: NDArray[np.floating], images: NDArray[np.floating]
+) -> tuple[float, Floats]:
+    """The largest Ritz value on the vectors' span, and the weights that give its vector.
+
+    The matrix has to be shifted so that the value is not negative. Directions in which the vectors
+    depend on each other then do no harm, as a ridge draws their values to zero.
+    """
+    gram, product = (vectors.T @ vectors).astype(float), (vectors.T @ images).astype(float)
+    order, ridge = len(gram), np.sqrt(np.finfo(vectors.dtype).eps)
+    gram.flat[:: order + 1] += ridge * (gram.diagonal() + ridge**2 * gram.trace())
+    values, weights, _, _, info = dsygvx(
+        (product + product.T) / 2, gram, range="I", il=order, iu=order
+    )
+    return (0.0, np.eye(order)[0]) if info else (float(values[0]), weights[:, 0])

@@ -34,7 +34,6 @@ class DimacsGoal(Goal):
     ) -> None:
         self._form, self._goal, self._largest_cost = form, goal, largest_cost
         self._bound = None if form.trace else bound
-        self._sizes = np.where(form.norms[1:] > 0, form.norms[1:], np.inf)
         self.is_binding = False
 
     def multipliers(self, at: Iterate) -> Floats:
@@ -72,7 +71,7 @@ class DimacsGoal(Goal):
             1 + abs(found.objective) + abs(found.primal_objective)
         )
         shortfall = max(self._goal.shortfall(found), primal, dual, slack / gap)
-        return Verdict(shortfall, gap, of_top, row)
+        return Verdict(shortfall, gap, of_top, row, max(dual, slack / gap))
 
     def ending(self, at: Iterate) -> Status | None:
         form, found = self._form, self.accuracy(at)
@@ -90,7 +89,7 @@ class DimacsGoal(Goal):
 
     def _scale(self, trace: float, shift: float) -> float:
         """What −bᵀy is at most, if an X of the size that the data suggest is feasible."""
-        suggested = max(trace, float(np.max(abs(self._form.b) / self._sizes, initial=0)))
+        suggested = max(trace, float(np.max(abs(self._form.b) / self._form.sizes, initial=0)))
         return ((self._form.norms[0] or 1) + max(shift, 0)) * suggested
 
     def _violation(self, at: Iterate) -> Floats:

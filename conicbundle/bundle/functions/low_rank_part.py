@@ -19,6 +19,7 @@ MOST_RANK, VOTES, PROBES = 8, 9, 400
 HIGHEST_RANK = 300
 SPARSE_SHARE = 0.2
 ROUNDING = 1e-12
+PANEL = 32
 
 
 class SparsePlusLowRank(NamedTuple):
@@ -41,13 +42,22 @@ def split_off_low_rank(matrix: Floats, most_rank: int = HIGHEST_RANK) -> SparseP
     candidates = chain(_voted(matrix, rng), _beside_the_diagonal(matrix, most_rank, rng))
     for vectors, weights in candidates:
         if np.mean(abs(matrix[i, j] - (vectors[i] * vectors[j]) @ weights) > noise) < SPARSE_SHARE:
-            rest = matrix - (vectors * weights) @ vectors.T
-            tails, heads = np.nonzero(abs(rest) > noise)
-            kept = tails <= heads
-            tails, heads = tails[kept], heads[kept]
-            upper = sp.csr_array((rest[tails, heads], (tails, heads)), matrix.shape)
+            upper = _upper_rest(matrix, vectors, weights, noise)
             return SparsePlusLowRank(sp.csr_array(upper + sp.triu(upper, 1).T), vectors, weights)
     return None
+
+
+def _upper_rest(matrix: Floats, vectors: Floats, weights: Floats, noise: float) -> Sparse:
+    """A few rows at a time, which stay in the cache."""
+    found = []
+    for first in range(0, len(matrix), PANEL):
+        rows = slice(first, first + PANEL)
+        rest = matrix[rows, first:] - np.dot(vectors[rows] * weights, vectors[first:].T)
+        tails, heads = np.divmod(np.flatnonzero(abs(rest) > noise), rest.shape[1])
+        tails, heads = tails[tails <= heads], heads[tails <= heads]
+        found.append((rest[tails, heads], first + tails, first + heads))
+    values, tails, heads = map(np.concatenate, zip(*found, strict=True))
+    return sp.csr_array((values, (tails, heads)), matrix.shape)
 
 
 def _voted(matrix: Floats, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:

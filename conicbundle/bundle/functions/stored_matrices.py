@@ -154,6 +154,17 @@ class StoredMatrices(MatrixFunction):
         diagonal += self._lifts**2 @ (self._lift_weights * y[self._lift_owners])
         return Curvatures(diagonal, *self._pattern.weighted_squares(weights))
 
+    def low_rank_excess(self, factor: Floats) -> Floats:
+        """By how much each ‖AᵢV‖² exceeds that of a random V, for the low-rank part of Aᵢ alone.
+
+        The unit is V's mean squared row, in which a random V has ‖Aᵢ‖². Its missing rows are zero.
+        """
+        lifts = self._lifts[: len(factor)]
+        squares, along = np.vecdot(lifts.T, lifts.T), ((factor.T @ lifts) ** 2).sum(axis=0)
+        along *= len(factor) / (np.vdot(factor, factor) or 1)
+        excess = self._lift_weights**2 * squares * (along - squares)
+        return np.bincount(self._lift_owners, excess, self.size).astype(np.float64)
+
     def rows(self, basis: Floats) -> SpectralRows:
         return SpectralRows(self._coefficients, self._lifted(basis), self._on_pattern)
 

@@ -5,8 +5,10 @@ a step of conjugate gradients on V costs three passes over the matrices' pattern
 one, and the response has been scaled to that.
 """
 
+import itertools
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,14 +16,14 @@ import numpy as np
 from conicbundle._kernels.bundle.ascent import FactorWalk
 from conicbundle.arrays import Floats
 from conicbundle.bundle.argument import Argument
+from conicbundle.bundle.balance import residual_cost
+from conicbundle.bundle.models.ascent_stops import Errors, Stop, at_fixed_share
 from conicbundle.bundle.models.matrix_function import FactorProducts, MatrixFunction, Singles
 from conicbundle.bundle.models.response import Response
+from conicbundle.linalg.subspace import top_of_span
 
 # With fewer variables, the subspace alone finds the solution in a few bundle steps.
 FEWEST_VARIABLES = 100
-# A step of the bundle method disturbs the gradient, and the ascent leaves this share of that.
-REDUCTION = 0.04
-FEWEST_ASCENT_STEPS, MOST_ASCENT_STEPS = 8, 80
 # No row counts as softer than this share of the mean.
 SOFTEST = 0.1
 ROUNDING = 1e-14
@@ -31,7 +33,13 @@ def is_worth_ascending(function: MatrixFunction) -> bool:
     return function.size >= FEWEST_VARIABLES and not function.is_crowded
 
 
-def ascended(function: MatrixFunction, factor: Floats, response: Response, until: float) -> Floats:
+def ascended(
+    function: MatrixFunction,
+    factor: Floats,
+    response: Response,
+    until: float,
+    stop: Stop = at_fixed_share,
+) -> Floats:
     """A better factor of length one. The response is to X = 0, and the width is whole lines."""
     argument, factor = response.argument, function.admissible(factor)
     factor = factor / math.sqrt(np.vdot(factor, factor))
@@ -58,24 +66,34 @@ def ascended(function: MatrixFunction, factor: Floats, response: Response, until
     scaled = curvatures[0] / unit + 1e-30, curvatures[1] / unit, curvatures[2]
     preconditioner = tuple(np.minimum(part, 1e20).astype(np.float32) for part in scaled)
     walk = FactorWalk(factor, gradient / unit, adjoint * sizes, limits, preconditioner)
+
+    def measure() -> Errors:
+        turned, shape = step + unit * sizes * walk.turn, 1 / response.compliance
+        primal = residual_cost(turned * shape, response.centre + turned, shape)
+        return Errors(primal, unit * walk.unit * top_of_span(walk.factor, walk.gradient)[0])
+
+    products: FactorProducts
     if argument.is_identity:
-        _climb(walk, function.factor_products(u, level, unit, sizes), until)
+        products = function.factor_products(u, level, unit, sizes)
     else:
         own = np.full(function.size, np.exp(np.log(sizes).mean()))
         products = function.factor_products(u, level, unit, own)
-        _climb(walk, _PulledBack(products, argument, sizes / own[0]), until)
+        products = _PulledBack(products, argument, sizes / own[0])
+    _climb(walk, products, until, lambda steps, left: stop(steps, left, measure))
     moved = function.admissible(factor + walk.change)
     length = math.sqrt(np.vdot(moved, moved))
     return moved / length if math.isfinite(length) else factor
 
 
-def _climb(walk: FactorWalk, products: FactorProducts, until: float) -> None:
-    enough = 0.0
-    for steps in range(MOST_ASCENT_STEPS):
+def _climb(
+    walk: FactorWalk, products: FactorProducts, until: float, is_done: Callable[[int, float], bool]
+) -> None:
+    first = 0.0
+    for steps in itertools.count():
         if not walk.aim() or time.time() > until:
             break
-        enough = enough or REDUCTION**2 * walk.scaled_square
-        if steps >= FEWEST_ASCENT_STEPS and walk.scaled_square < enough:
+        first = first or walk.scaled_square
+        if is_done(steps, math.sqrt(walk.scaled_square / first)):
             break
         products.multiply(walk.direction, walk.image_of_direction)
         products.adjoints(walk.factor, walk.direction, walk.plane)

@@ -23,6 +23,14 @@ def with_orthogonal_columns(factor: Floats) -> Floats:
     return turned
 
 
+def without_dead_lines(factor: Floats) -> Floats:
+    """With orthogonal columns. A solution's rank is settled, so it needs little room to grow."""
+    factor = with_orthogonal_columns(factor)
+    squares = np.einsum("ij,ij->j", factor, factor)
+    alive = int(np.count_nonzero(squares > DEAD * squares.mean()))
+    return factor[:, : LINE * math.ceil((alive + SEEDED_COLUMNS) / LINE)]
+
+
 def sown(factor: Floats, seeds: Floats, mass: float, variables: int) -> Floats:
     """The next start, from orthogonal columns of length one and Ritz vectors.
 

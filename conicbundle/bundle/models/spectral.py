@@ -16,6 +16,7 @@ import numpy as np
 
 from conicbundle.arrays import Floats, Indices, Sparse
 from conicbundle.bundle.evaluation import Evaluation, Request
+from conicbundle.bundle.models.ascent_stops import AtBalance, at_fixed_share
 from conicbundle.bundle.models.factor_ascent import ascended, is_worth_ascending
 from conicbundle.bundle.models.factor_rank import sown, with_orthogonal_columns
 from conicbundle.bundle.models.matrix_function import MatrixFunction
@@ -31,8 +32,9 @@ from conicbundle.subproblem.cones.semidefinite import SemidefiniteCone
 from conicbundle.subproblem.problem import Block
 from conicbundle.subproblem.rows import MatrixRows, Rows
 
-# A caller who starts from a factor proves its bounds itself, and needs values only to steer by.
-LAXITY = 10.0
+# A caller who proves its bounds itself needs values only to steer by: so many times less precise
+# than the engine asks for, and to no less than this share of the error that it allows.
+LAXITY, FINEST = 10.0, 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +86,8 @@ class SpectralModel(Model):
     """The whole X of the last subproblem, with a factor of orthogonal columns."""
     affordable: float = math.inf
     """The flops of a subproblem beyond which the model turns lean, where it can."""
+    allowed_error: float | None = None
+    """That of the value, if the caller proves its bounds itself."""
 
     @classmethod
     def empty(
@@ -131,8 +135,9 @@ class SpectralModel(Model):
         return blocks
 
     def request(self, request: Request, rng: np.random.Generator) -> SpectralRequest:
-        if self.is_lean and not self.affordable and not request.from_scratch:
-            request = replace(request, precision=LAXITY * request.precision)
+        if self.is_lean and self.allowed_error is not None and not request.from_scratch:
+            precision = max(LAXITY * request.precision, FINEST * self.allowed_error)
+            request = replace(request, precision=precision)
         start = self.basis[:, :0] if request.from_scratch else self.directions
         if self.is_lean and self.newest is not None and start.size:
             start = np.hstack([start, self.newest])
@@ -162,7 +167,7 @@ class SpectralModel(Model):
 
     @property
     def _ascends(self) -> bool:
-        return not self.affordable or is_worth_ascending(self.function)
+        return self.allowed_error is not None or is_worth_ascending(self.function)
 
     def looking_ahead(
         self, weights: Weights, response: Response, deadline: float, *, alone: bool
@@ -181,7 +186,9 @@ class SpectralModel(Model):
         if not alone:
             response = response._replace(gradient=response.gradient - before)
         start = sown(last.matrix.factor, seeds, self._deserved(last, response), function.size)
-        factor = with_orthogonal_columns(ascended(function, start, response, deadline))
+        allowed = self.allowed_error
+        stop = at_fixed_share if allowed is None else AtBalance(allowed / self.trace)
+        factor = with_orthogonal_columns(ascended(function, start, response, deadline, stop))
         order = model.sizes.keep + model.sizes.add
         is_lean = alone and function.size * order**4 / 4 > self.affordable
         found = self.aggregate_of(factor, entries=is_lean)
@@ -312,7 +319,13 @@ class SpectralModel(Model):
         model = oracle.new_model()
         if not isinstance(model, SpectralModel) or model.function.order != self.function.order:
             return None
-        model = replace(model, basis=self.basis, sizes=self.sizes, affordable=self.affordable)
+        model = replace(
+            model,
+            basis=self.basis,
+            sizes=self.sizes,
+            affordable=self.affordable,
+            allowed_error=self.allowed_error,
+        )
         if not self._remainder.factor.any():
             return model
         moved = model.with_factor(self._remainder.factor)
@@ -345,7 +358,7 @@ class SpectralModel(Model):
         if "gradient" not in state:
             return model
         if not model.basis.size:
-            return replace(model.with_factor(state["factor"]), affordable=min(self.affordable, 1))
+            return model.with_factor(state["factor"])
         matrix = Remainder(
             state["factor"], unpack_matrix(state["upper"]) if "upper" in state else None
         )

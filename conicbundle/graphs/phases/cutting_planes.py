@@ -100,7 +100,9 @@ class CuttingPlanePhase(BundlePhase):
             return problem
         (part,), factor = problem.parts, np.sqrt(self._form.degrees)[:, None] * start.factor
         assert isinstance(part.model, SpectralModel)
-        return problem._replace(parts=[replace(part, model=part.model.with_factor(factor))])
+        allowed = self._context.enclosure.allowed_gap(start.value)
+        model = replace(part.model.with_factor(factor), allowed_error=allowed)
+        return problem._replace(parts=[replace(part, model=model)])
 
     def _steer_weight(self, primal: float) -> None:
         engine, proposal = self._engine, self._engine.proposal

@@ -38,7 +38,7 @@ LEAN_VERTICES = 3000
 class _LeanOracle(SpectralOracle):
     """Its model gives up the subspace for the look-ahead's factor as soon as it can."""
 
-    _affordable = 1.0
+    _affordable = 0.0
 
 
 class BundlePhase(Phase):

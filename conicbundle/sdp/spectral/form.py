@@ -45,19 +45,30 @@ class SpectralForm:
 
     def absorbed(self, residual: Floats) -> tuple[Floats, float]:
         """The part of b − 𝒜(X) that the bounds' scalars take up, and what they add to ⟨C, X⟩."""
-        (has_lower, lower), (has_upper, upper) = self._sides
-        above, below = has_lower * np.maximum(residual, 0), has_upper * np.minimum(residual, 0)
-        return above + below, float(lower @ above + upper @ below)
+        taken, gain = np.zeros(len(residual)), 0.0
+        for is_bounded, bounds, of_its_sign in self._sides:
+            part = is_bounded * of_its_sign(residual, 0)
+            taken += part
+            gain += float(bounds @ part)
+        return taken, gain
 
     @cached_property
-    def _sides(self) -> list[tuple[Floats, Floats]]:
-        sides = self.lower, self.upper
-        return [(1.0 * np.isfinite(side), np.where(np.isinf(side), 0, side)) for side in sides]
+    def _sides(self) -> list[tuple[Floats, Floats, np.ufunc]]:
+        return [
+            (1.0 * np.isfinite(side), np.where(np.isinf(side), 0, side), of_its_sign)
+            for side, of_its_sign in ((self.lower, np.maximum), (self.upper, np.minimum))
+            if np.isfinite(side).any()
+        ]
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The norms of the Aᵢ, to divide by: that of a zero matrix is infinite."""
+        return np.where(self.norms > 0, self.norms, np.inf)[1:]
 
     def violation(self, residual: Floats) -> float:
         """The size of what the scalars leave of it, in the units of X."""
         left = residual - self.absorbed(residual)[0]
-        return float(np.linalg.norm(left / np.where(self.norms > 0, self.norms, np.inf)[1:]))
+        return float(np.linalg.norm(left / self.sizes))
 
     @classmethod
     def of(cls, problem: Reduced, identity: Floats | None) -> "SpectralForm":
@@ -82,20 +93,19 @@ def _with_low_rank_parts(upper: UpperEntries, order: int) -> Entries:
     large = np.flatnonzero(counts > SMALLEST_ORDER**2 / 4)
     parts, lifts, owners, weights = [], [np.zeros((order, 0))], [np.zeros(0, int)], [np.zeros(0)]
     is_split = np.zeros(len(counts), dtype=bool)
-    by_matrix = np.argsort(upper.matrices, kind="stable") if len(large) else large
+    if len(large) and (upper.matrices[1:] < upper.matrices[:-1]).any():
+        upper = upper.select(np.argsort(upper.matrices, kind="stable"))
     for number, end in zip(large, np.cumsum(counts)[large], strict=True):
         check_time()
-        own = upper.select(by_matrix[end - counts[number] : end])
+        own = upper.select(slice(end - counts[number], end))
         is_used = np.zeros(order, dtype=bool)
         is_used[own.rows] = is_used[own.columns] = True
         support, numbers = np.flatnonzero(is_used), np.cumsum(is_used) - 1
         if not is_worth_splitting(len(support), 2 * len(own.rows)):
             continue
-        dense, rows, columns = (
-            np.zeros((len(support),) * 2),
-            numbers[own.rows],
-            numbers[own.columns],
-        )
+        dense, rows, columns = np.zeros((len(support),) * 2), own.rows, own.columns
+        if support[-1] >= len(support):
+            rows, columns = numbers[rows], numbers[columns]
         dense[rows, columns] = dense[columns, rows] = own.values
         if (found := split_off_low_rank(dense)) is not None:
             rest, is_split[number] = sp.triu(found.sparse, format="coo"), True

@@ -11,7 +11,7 @@ from conicbundle.bundle.functions.stored_matrices import StoredMatrices
 from conicbundle.bundle.functions.stored_products import Parts
 from conicbundle.limits import Limits, OutOfTimeError
 from conicbundle.linalg.definiteness import MOST_BYTES, MOST_FLOPS, Prover
-from conicbundle.linalg.eigen import largest_from_random_start
+from conicbundle.linalg.eigen import search_from_random_start
 from conicbundle.linalg.interruptible.dense import cholesky_in_place
 from conicbundle.threads import blas_threads_for
 
@@ -51,7 +51,7 @@ class EigenvalueProof:
             found = (self._by_bordering if _is_bordered(parts) else self._densely)(parts, bound)
             if self.is_proving:
                 return found
-        estimate = largest_from_random_start(
+        estimate, _ = search_from_random_start(
             self._function.operator(y),
             self._rng,
             precision=precision,
@@ -72,7 +72,8 @@ class EigenvalueProof:
     def _by_bordering(self, parts: Parts, bound: float) -> float | None:
         """Z − UUᵀ ⪰ 0 if [Z U; Uᵀ I] ⪰ 0. The corner leaves room for the proof's margin."""
         (order, width), prover = parts.right.shape, self._prover(parts)
-        room, diagonal = FIRST_ROOM, bound - parts.diagonal
+        # The border's row of the factor sums about as many terms as the factor has entries.
+        room, diagonal = FIRST_ROOM + 1e-16 * prover.memory, bound - parts.diagonal
         while self.is_proving and room < 1:
             with blas_threads_for(prover.flops):
                 margin = prover.prove(np.append(diagonal, np.full(width, 1 - 2 * room)))

@@ -29,6 +29,8 @@ class Verdict(NamedTuple):
     """The error of λmax that would use up all that is allowed."""
     row: dict[str, float]
     """For the progress table."""
+    if_feasible: float = math.inf
+    """The shortfall that would be left without the primal residual."""
 
 
 class Goal(ABC):
@@ -61,7 +63,7 @@ class Search:
         self._steps, self._proof, self._goal, self._progress = steps, proof, goal, progress
         self._start, self.count = start, 0
         self._best: Iterate | None = None
-        self._least, self._next_proof = math.inf, 0.9
+        self._least, self._next_proof, self._next_projection = math.inf, 0.9, math.inf
         self._halved_to, self._halved_at = math.inf, 0
 
     def run(self, limits: Limits, gives_way: Callable[[int, float], bool] | None = None) -> Found:
@@ -92,13 +94,16 @@ class Search:
         steps = self._steps
         steps.begin(self._start, limits)
         self._best = steps.iterate()
+        if self._start is not None:
+            steps.allow(self._goal.judge(self._best).gap)
         while not (status := limits.reached(self.count)):
             status, self.count = steps.step(limits), self.count + 1
             at = steps.iterate()
             verdict = self._goal.judge(at)
+            at, verdict = self._projected(at, verdict, limits)
             self._progress.record(step=self.count, **verdict.row, rank=at.factor.shape[1])
             if verdict.shortfall <= self._next_proof:
-                if found := self._confirm(at, limits):
+                if found := self._confirm(at, verdict, limits):
                     return found
                 verdict = self._goal.judge(at := steps.iterate())
             self._note(at, verdict.shortfall)
@@ -117,8 +122,19 @@ class Search:
         if shortfall <= self._halved_to / 2:
             self._halved_to, self._halved_at = shortfall, self.count
 
-    def _confirm(self, at: Iterate, limits: Limits) -> Found | None:
-        verdict = self._goal.judge(at)
+    def _projected(self, at: Iterate, verdict: Verdict, limits: Limits) -> tuple[Iterate, Verdict]:
+        """With X made feasible, if only that is lacking and it meets the goal. Else as they are."""
+        rest = verdict.if_feasible + self._steps.likely_decrease / verdict.gap
+        if not rest <= self._next_proof < verdict.shortfall <= self._next_projection:
+            return at, verdict
+        if (feasible := self._steps.projected(verdict.shortfall, limits)) is None:
+            return at, verdict
+        if (new := self._goal.judge(feasible)).shortfall <= self._next_proof:
+            return feasible, new
+        self._next_projection = verdict.shortfall * max(0.1, min(0.7, 2 / new.shortfall))
+        return at, verdict
+
+    def _confirm(self, at: Iterate, verdict: Verdict, limits: Limits) -> Found | None:
         # An estimate gets most of the room that is left, so that one factorisation will do.
         is_exact = len(at.factor) <= LARGEST_DENSE_ORDER
         margin = verdict.eigenvalue_error * (MARGIN if is_exact else 0.8)

@@ -13,9 +13,11 @@ from conicbundle.bundle.evaluation import Request
 from conicbundle.bundle.functions.max_eigenvalue import SpectralOracle
 from conicbundle.bundle.loop.engine import Engine, Problem, Settings
 from conicbundle.bundle.loop.proximal import ProximalTerm
-from conicbundle.bundle.models.factor_ascent import is_worth_ascending
-from conicbundle.bundle.models.factor_rank import LINE
-from conicbundle.bundle.models.spectral import SpectralModel
+from conicbundle.bundle.models.ascent_stops import AtShare
+from conicbundle.bundle.models.factor_ascent import ascended, is_worth_ascending
+from conicbundle.bundle.models.factor_rank import LINE, without_dead_lines
+from conicbundle.bundle.models.response import Response
+from conicbundle.bundle.models.spectral import Aggregate, SpectralModel
 from conicbundle.bundle.problem.compose import terms_of
 from conicbundle.bundle.problem.ground_set import GroundSet
 from conicbundle.bundle.problem.objective import Objective
@@ -25,6 +27,7 @@ from conicbundle.sdp.spectral.form import SpectralForm, likely_trace
 from conicbundle.status import Status
 from conicbundle.subproblem.kkt.auto import AutomaticSolver
 from conicbundle.subproblem.kkt.system import KKTSolver
+from conicbundle.threads import blas_threads_for
 
 # The engine's own test looks at the objective only, so it is kept as a backstop.
 BACKSTOP = 1e-4
@@ -32,6 +35,10 @@ FIRST_WEIGHT = 5.0
 # A bound that is not given is this multiple of tr X, until tr X comes near it or falls far below.
 ROOM, NEAR, FAR = 4.0, 0.9, 0.02
 LARGEST_GROWTH = 1e12
+# A projection leaves this share of the residual that is allowed, and its weight is so many times
+# lower than one that would just reach that.
+PROJECTED, RIGIDITY = 0.3, 30.0
+FLATTEST = 1e-3  # share of its usual curvature, for a low-rank Aᵢ that X is orthogonal to
 LIGHTEST = 0.1  # share of the mean, which each diagonal entry of X counts for at least
 
 
@@ -65,7 +72,8 @@ class SpectralSteps:
         self._form, self._rng = form, rng
         self._given = form.trace or trace_bound
         self.bound = self._given or likely_trace(form)
-        self._shape = np.where(form.norms[1:] > 0, form.norms[1:], 1) ** 2
+        self._shape = self._squared_norms = np.where(form.norms[1:] > 0, form.norms[1:], 1) ** 2
+        self._allowed_gap = self._primal_error = 0.0
         self._is_lean = is_worth_ascending(form.function) and isinstance(kkt, AutomaticSolver)
         least = self.bound * (form.norms[0] or 1) / form.order / 100
         settings = Settings(lambda value, _: BACKSTOP * tol * max(least, abs(value)), kkt, rng)
@@ -83,9 +91,13 @@ class SpectralSteps:
             factor = self._rng.standard_normal((form.order, LINE))
             trace = form.trace or self.bound / ROOM
             start = Start(y, factor * math.sqrt(trace / np.vdot(factor, factor)))
-        elif not self._given:
-            self.bound = ROOM * float(np.vdot(start.factor, start.factor))
-        self._restart(start._replace(weight=start.weight or weight), limits)
+        else:
+            self.bound = self._given or ROOM * float(np.vdot(start.factor, start.factor))
+            self._primal_error = math.inf  # the first one shows the change, not the pace
+            start = start._replace(factor=without_dead_lines(start.factor))
+            self._shape = self._shape_at(start.factor)
+            weight = start.weight or weight
+        self._restart(start._replace(weight=weight), limits)
 
     def step(self, limits: Limits) -> Status | None:
         status = self._engine.step(limits)
@@ -93,13 +105,53 @@ class SpectralSteps:
         return None if status == Status.UNBOUNDED else status
 
     def iterate(self) -> Iterate:
-        engine, form, model = self._engine, self._form, self._model(self._engine.function.parts)
-        centre, whole = engine.function.centre, model.solution
+        engine, model = self._engine, self._model(self._engine.function.parts)
+        whole = model.solution
         if not model.is_lean or whole is None:
             factor = model.basis[:, :1] * math.sqrt(self.bound)
             if (proposal := engine.proposal) is not None:
                 factor = self._model(proposal.assembly.parts).leading_factor(proposal.weights[0])
             whole = model.aggregate_of(factor)
+        return self._at_centre(whole)
+
+    @property
+    def likely_decrease(self) -> float:
+        """What the last step has gained by its residual, and the next may gain again."""
+        return math.inf if self._engine.proposal is None else self._engine.proposal.slope
+
+    def projected(self, excess: float, limits: Limits) -> Iterate | None:
+        """The same y, with an X whose residual is smaller by more than the factor `excess`.
+
+        Near the solution that moves ⟨X, S⟩ by second-order terms only. The low weights at which
+        steps would do it make their ascents long and y noisy.
+        """
+        form, function, proposal = self._form, self._engine.function, self._engine.proposal
+        model, y, share = self._model(function.parts), function.centre.y, PROJECTED / excess
+        if not model.is_lean or model.solution is None or proposal is None:
+            return None
+        response = Response(
+            argument=function.parts[0].term(function.objective).argument,
+            centre=y,
+            gradient=form.b / self.bound,
+            compliance=RIGIDITY * self.bound / (share * proposal.weight * self._shape),
+            # An inequality with a multiplier has to hold as an equation.
+            lower=np.where(y > form.lower, -np.inf, 0),
+            upper=np.where(y < form.upper, np.inf, 0),
+        )
+        factor = model.solution.matrix.factor
+        with blas_threads_for(0):
+            factor = ascended(form.function, factor, response, limits.deadline, AtShare(share))
+        return self._at_centre(model.aggregate_of(factor))
+
+    def allow(self, gap: float) -> None:
+        """Tell the ascent and the eigensolver which error is small enough."""
+        if self._is_lean:
+            function, self._allowed_gap = self._engine.function, gap
+            model = replace(self._model(function.parts), allowed_error=gap)
+            function.parts = [replace(function.parts[0], model=model)]
+
+    def _at_centre(self, whole: Aggregate) -> Iterate:
+        engine, form, centre = self._engine, self._form, self._engine.function.centre
         factor = math.sqrt(self.bound) * whole.matrix.factor[: form.order]
         return Iterate(
             y=centre.y,
@@ -114,11 +166,13 @@ class SpectralSteps:
     def steer(self, at: Iterate, allowed_gap: float, limits: Limits) -> Status | None:
         """Set the next step's weight, and its bound on the trace."""
         engine, proposal = self._engine, self._engine.proposal
+        self.allow(allowed_gap)
         if self._is_lean and proposal is not None:
             level = at.cost - float(at.y @ (self._form.b - at.residual))
             dual_error = at.trace * at.top - level if engine.descended else math.inf
             primal_error = residual_cost(proposal.gradient, at.y, self._shape)
-            factor = balancing_factor(primal_error, dual_error, allowed_gap)
+            factor = balancing_factor(primal_error, dual_error, allowed_gap, self._primal_error)
+            self._primal_error = primal_error
             self._shape = self._shape_at(at.factor)
             engine.proximal = ProximalTerm.of(len(at.y), self._shape, factor * proposal.weight)
         if not self._given and (at.trace <= FAR * self.bound or self._is_held_back(at)):
@@ -144,11 +198,14 @@ class SpectralSteps:
         return presses and violation <= 1.1 * of_zero + 1e-3 * at.trace
 
     def _shape_at(self, factor: Floats) -> Floats:
-        """The dual's curvature along yᵢ is about ⟨AᵢX, S⁻¹Aᵢ⟩, here for a diagonal X and S = I."""
-        diagonal = np.vecdot(factor, factor)
-        shape = (
-            self._form.row_squares @ (diagonal / (diagonal.mean() or 1) + LIGHTEST) / (1 + LIGHTEST)
-        )
+        """The dual's curvature along yᵢ is about ⟨AᵢX, S⁻¹Aᵢ⟩, here for S = I.
+
+        A sparse Aᵢ sees X's diagonal. A low-rank one may hardly see X at all, as in ⟨𝟙𝟙ᵀ, X⟩ = 0.
+        """
+        form, diagonal = self._form, np.vecdot(factor, factor)
+        shape = form.row_squares @ (diagonal / (diagonal.mean() or 1) + LIGHTEST) / (1 + LIGHTEST)
+        excess = form.function.low_rank_excess(factor) / self._squared_norms
+        shape *= np.maximum(1 + excess, FLATTEST)
         return np.where(shape > 0, shape, 1)
 
     def _restart(self, start: Start, limits: Limits) -> None:
@@ -164,7 +221,8 @@ class SpectralSteps:
                 weakest = np.eye(1, factor.shape[1], factor.shape[1] - 1)
                 factor = np.vstack([factor, math.sqrt(rest) * weakest])
             parts = empty_parts(objective)
-            parts = [replace(parts[0], model=self._model(parts).with_factor(factor))]
+            model = self._model(parts).with_factor(factor)
+            parts = [replace(parts[0], model=replace(model, allowed_error=self._allowed_gap))]
         proximal = ProximalTerm.of(count, self._shape, start.weight if self._is_lean else None)
         problem = Problem(objective, ground_set, ground_set.clipped(start.y), proximal, parts)
         # A lean model needs no more than the scale of the first value.

@@ -1,0 +1,68 @@
+"""When the ascent on a factor has done enough.
+
+A rule is asked before each step, with the steps so far and the share of the gradient that is left.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+FEWEST_STEPS = 8
+# A step of the bundle method disturbs the gradient, and the ascent leaves this share of that.
+REDUCTION, MOST_STEPS = 0.04, 80
+# An ascent that measures its errors leaves between these shares. It may run longer, since the slow
+# modes that it then waits for would be forgotten by a new start of the conjugate gradients.
+MOST_LEFT, LEAST_LEFT, MOST_MEASURED_STEPS = 0.15, 0.004, 200
+# The dual error is small enough at this share of what is allowed.
+ENOUGH = 0.6
+# Measuring costs about a step, so it waits for the gradient, but for no more than so many steps.
+FEWEST_BETWEEN, MOST_BETWEEN = 3, 16
+
+
+class Errors(NamedTuple):
+    """Of the step that the factor would lead to, in the units of the value at a trace of one."""
+
+    primal: float
+    """What the residual may add to the objective."""
+    dual: float
+    """How far the largest eigenvalue on the factor's span lies above the factor's own value."""
+
+
+Stop: TypeAlias = Callable[[int, float, Callable[[], Errors]], bool]
+
+
+def at_fixed_share(steps: int, left: float, _: Callable[[], Errors]) -> bool:
+    return steps >= MOST_STEPS or (steps >= FEWEST_STEPS and left < REDUCTION)
+
+
+class AtBalance:
+    """Once the dual error is below the primal one, which only the next step can lower."""
+
+    def __init__(self, allowed: float) -> None:
+        self._allowed, self._awaited, self._measured_at = allowed, MOST_LEFT, 0
+
+    def __call__(self, steps: int, left: float, measure: Callable[[], Errors]) -> bool:
+        if steps >= MOST_MEASURED_STEPS or (steps >= FEWEST_STEPS and left < LEAST_LEFT):
+            return True
+        waited = steps - self._measured_at
+        is_due = waited >= (FEWEST_BETWEEN if left <= self._awaited else MOST_BETWEEN)
+        if steps < FEWEST_STEPS or (left > MOST_LEFT and steps < MOST_STEPS) or not is_due:
+            return False
+        primal, dual = measure()
+        wanted = max(primal, ENOUGH * self._allowed)
+        if dual <= wanted:
+            return True
+        # The dual error falls about like the gradient, and jumps on the way.
+        self._awaited, self._measured_at = 1.5 * left * wanted / dual, steps
+        return False
+
+
+@dataclass(frozen=True)
+class AtShare:
+    """At this share of the gradient, or as soon as that is out of reach in the usual steps."""
+
+    share: float
+
+    def __call__(self, steps: int, left: float, _: Callable[[], Errors]) -> bool:
+        is_late = steps >= FEWEST_STEPS and left > 2 * self.share ** (steps / MOST_STEPS)
+        return left < self.share or is_late
