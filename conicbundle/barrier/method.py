@@ -4,13 +4,12 @@ The rule that takes the steps is chosen in `plan`.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.barrier.accuracy import Goal
 from conicbundle.barrier.certificates import (
     CONCLUSIVE,
@@ -21,8 +20,8 @@ from conicbundle.barrier.certificates import (
 )
 from conicbundle.barrier.plan import Plan
 from conicbundle.barrier.program import ConeProgram, Point
-from conicbundle.barrier.record import Record, Solution
-from conicbundle.barrier.start import easy_start, warm_start
+from conicbundle.barrier.record import Record, Solution, Waypoint
+from conicbundle.barrier.start import Guide, easy_start
 from conicbundle.barrier.steps.newton import BreakdownError
 from conicbundle.barrier.steps.path import Estimate, Iterate, Path
 from conicbundle.limits import Limits, OutOfTimeError
@@ -34,6 +33,8 @@ SETUP_GRACE = 0.5  # seconds past the limit, in which a small problem gets its f
 _GRACE = 0.5  # seconds for forming X once a run has been cut short
 _REACH = 1e5  # times ‖C‖
 _PENALTIES = (1e3, 1e6, 1e9)  # times the trace that b suggests for X
+# A point off the path takes steps to centre, so it has to be this much further than one on it.
+_SHORTCUT = 3.0
 _STEPS_WITHOUT_PROGRESS = 150
 _MEASUREMENTS_WITHOUT_PROGRESS = 8
 
@@ -41,6 +42,7 @@ _MEASUREMENTS_WITHOUT_PROGRESS = 8
 class Outcome(NamedTuple):
     status: Status
     solution: Solution
+    trail: Sequence[Waypoint] = ()
 
 
 def solve_by_barrier(
@@ -49,9 +51,8 @@ def solve_by_barrier(
     tol: float,
     limits: Limits,
     progress: Progress,
-    near: Floats | None = None,
+    guide: Guide | None = None,
 ) -> Outcome:
-    """`near` is a y that is thought to be near the solution."""
     record = Record(program, progress)
     run = _Run(program, plan, program.goal(tol), limits, record)
     work = max(len(program.b) ** 3 / 3, *(cone.flops for cone in program.cones))
@@ -59,7 +60,7 @@ def solve_by_barrier(
     with np.errstate(all="ignore"), blas_threads_for(work):
         try:
             with limits.enforced():
-                return run.solve(near)
+                return run.solve(guide)._replace(trail=record.trail)
         except _LimitError as reached:
             status = reached.status
         except OutOfTimeError:
@@ -92,14 +93,8 @@ class _Run:
     limits: Limits
     record: Record
 
-    def solve(self, near: Floats | None) -> Outcome:
-        with self.limits.enforced(SETUP_GRACE):
-            point = easy_start(self.program)
-        if point:
-            self.record.move_to(point.y)
-        found = _Inside(point, None) if point else self._find_inside()
-        if near is not None and isinstance(found, _Inside):
-            found = _Inside(*(warm_start(found.point, near) or found))
+    def solve(self, guide: Guide | None) -> Outcome:
+        found = self._start(guide)
         if isinstance(found, _Inside):
             found = self._minimise(self.program, *found)
         if isinstance(found, Outcome):
@@ -113,6 +108,18 @@ class _Run:
                 return Outcome(Status.STALLED, solution)
             self.record.move_to(self.record.y + ray)
         return Outcome(Status.UNBOUNDED, self.record.without_primal())
+
+    def _start(self, guide: Guide | None) -> Outcome | _Inside | None:
+        program = self.program
+        with self.limits.enforced(SETUP_GRACE):
+            trail = self.record.trail = list(guide.still_inside(program)) if guide else []
+            point = program.at(trail[-1].y) if trail else easy_start(program)
+        if point:
+            self.record.move_to(point.y)
+        mu = trail[-1].mu if trail else None
+        found = _Inside(point, mu) if point else self._find_inside()
+        nearer = guide and isinstance(found, _Inside) and guide.shortcut(found.point)
+        return _Inside(*nearer) if nearer and (mu is None or nearer[1] < mu / _SHORTCUT) else found
 
     def _find_inside(self) -> Outcome | _Inside | None:
         """Work on the relaxed problem. If S is never positive definite, that goes to the end."""

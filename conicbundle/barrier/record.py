@@ -29,6 +29,13 @@ class Solution(NamedTuple):
     accuracy: Accuracy
 
 
+class Waypoint(NamedTuple):
+    """A y inside the cones, near the path's point for this μ."""
+
+    y: Floats
+    mu: float
+
+
 class Record:
     """The latest y, for which S + shift · I ≻ 0, the latest X, and the best pair measured."""
 
@@ -37,6 +44,8 @@ class Record:
         self.y, self.shift = np.zeros(len(program.b)), math.inf
         self.estimate: Estimate | None = None
         self.best: Solution | None = None
+        self.trail: list[Waypoint] = []
+        """The last y for each μ, which at least halves from one to the next."""
 
     @property
     def steps(self) -> int:
@@ -50,6 +59,11 @@ class Record:
     def add(self, iterate: Iterate) -> None:
         self.move_to(iterate.point.y)
         self.estimate = iterate.estimate or self.estimate
+        if not self.shift:
+            while self.trail and self.trail[-1].mu <= iterate.mu:
+                self.trail.pop()
+            if not self.trail or iterate.mu <= self.trail[-1].mu / 2:
+                self.trail.append(Waypoint(self.y, iterate.mu))
         self.progress.record(
             step=self.steps + 1,
             objective=float(self.program.b @ self.y),

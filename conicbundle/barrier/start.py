@@ -1,4 +1,8 @@
-"""Starting points that the structure gives away."""
+"""Starting points that the structure gives away, or an earlier solve."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -6,6 +10,7 @@ from scipy.sparse.linalg import lsqr
 
 from conicbundle.arrays import Floats
 from conicbundle.barrier.program import ConeProgram, Point
+from conicbundle.barrier.record import Waypoint
 
 
 def identity_multipliers(program: ConeProgram, *, steps: int = 20) -> tuple[Floats, float]:
@@ -32,11 +37,26 @@ def easy_start(program: ConeProgram) -> Point | None:
     return program.at(2 * scale * inward)
 
 
-def warm_start(inside: Point, near: Floats) -> tuple[Point, float] | None:
-    """A point between the two that is safely inside, and the μ of its likely gap."""
-    program, share = inside.program, 1e-6
-    while share < 0.2 and not program.at(near + share * (inside.y - near)):
-        share *= 3
-    point = program.at(near + 3 * share * (inside.y - near)) if share < 0.2 else None
-    gap = 0 if point is None else point.objective - float(program.b @ near)
-    return (point, gap / program.degree) if point and gap > 0 else None
+class Guide(NamedTuple):
+    """What is known from a similar problem: its solution, and the way that led there."""
+
+    y: Floats
+    trail: Sequence[Waypoint]
+    least_gap: float
+    """What that y is likely to be off by, for the sake of another b."""
+
+    def still_inside(self, program: ConeProgram) -> Sequence[Waypoint]:
+        """The trail up to where a change of the data has cut it off."""
+        trail = [each for each in self.trail if each.mu * program.degree >= self.least_gap]
+        return trail[: bisect_left(trail, True, key=lambda each: not program.at(each.y))]
+
+    def shortcut(self, inside: Point) -> tuple[Point, float] | None:
+        """A point between the two that is safely inside, and the μ of its likely gap."""
+        program, way = inside.program, inside.y - self.y
+        if not (gap := float(program.b @ way)) > 0:
+            return None
+        share = max(1e-6, self.least_gap / gap / 3)
+        while share < 0.2 and not program.at(self.y + share * way):
+            share *= 3
+        point = program.at(self.y + 3 * share * way) if share < 0.2 else None
+        return None if point is None else (point, 3 * share * gap / program.degree)

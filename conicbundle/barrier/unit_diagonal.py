@@ -57,7 +57,7 @@ def maximise_with_unit_diagonal(
     plan = make_plan(program, BarrierOptions(), memory)
     progress.say(f"barrier method: {plan.description}")
     # Half of the tolerance is left for the step from X to its factor.
-    status, (y, primal, _) = solve_by_barrier(program, plan, tol / 2, limits, progress)
+    status, (y, primal, _), _ = solve_by_barrier(program, plan, tol / 2, limits, progress)
     rng = np.random.default_rng(seed)
     if primal is None:
         V = rng.standard_normal((n, min(n, _FIRST_RANK)))

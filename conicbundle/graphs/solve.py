@@ -29,7 +29,7 @@ def solve_partitioning(
     start: Floats | None = None,
     relaxation_only: bool = False,
 ) -> GraphResult:
-    """The low-rank phase begins at the factor `start`. `relaxation_only` settles for any cut."""
+    """The first phase begins at the factor `start`. `relaxation_only` settles for any cut."""
     rng, progress = random_generator(options.seed), Progress(COLUMNS, options.verbose)
     with limit_threads(options.threads):
         schedule = Schedule(Limits(options.max_iter, options.time_limit))

@@ -1,6 +1,7 @@
 """What `solve_sdp` returns."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,6 +15,7 @@ from conicbundle.atomic import FilePath
 from conicbundle.barrier.accuracy import Accuracy, DimacsErrors
 from conicbundle.barrier.primal import ImplicitMatrix
 from conicbundle.barrier.problem import BlockProblem
+from conicbundle.barrier.record import Waypoint
 from conicbundle.plotting import convergence_figure
 from conicbundle.progress import History
 from conicbundle.sdp.factored import Factored
@@ -47,6 +49,8 @@ class Answer(NamedTuple):
     trace_bound_binding: bool = False
     weight: float | None = None
     """The bundle method's last one."""
+    trail: Sequence[Waypoint] = ()
+    """The barrier method's."""
 
     @classmethod
     def without_steps(cls, status: Status, b: Floats) -> "Answer":
@@ -62,6 +66,8 @@ class Earlier(NamedTuple):
     y: Floats
     factor: Floats | None
     weight: float | None
+    trail: Sequence[Waypoint] = ()
+    least_gap: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

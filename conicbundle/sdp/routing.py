@@ -11,11 +11,12 @@ from conicbundle.barrier.accuracy import Goal
 from conicbundle.barrier.cones.split import split_into_cones
 from conicbundle.barrier.memory import in_units
 from conicbundle.barrier.method import SETUP_GRACE, solve_by_barrier
-from conicbundle.barrier.plan import BarrierOptions, block_bytes, make_plan, stored_bytes
+from conicbundle.barrier.plan import BarrierOptions, Plan, block_bytes, make_plan, stored_bytes
 from conicbundle.barrier.primal import ImplicitMatrix
 from conicbundle.barrier.problem import BlockProblem
-from conicbundle.barrier.program import ConeProgram
+from conicbundle.barrier.program import ConeProgram, PrimalPoint
 from conicbundle.barrier.record import COLUMNS
+from conicbundle.barrier.start import Guide
 from conicbundle.limits import Limits, OutOfTimeError, status_of
 from conicbundle.progress import Progress
 from conicbundle.sdp.factored import Factored
@@ -52,7 +53,13 @@ class Job:
 
     def solve(self, method: str) -> Solved:
         routes = {"barrier": self._by_barrier, "bundle": self._by_factor, "auto": self._by_choice}
-        return self._guarded(lambda: routes[method]("it was asked for"), method)
+        first = self._guarded(lambda: routes[method]("it was asked for"), method)
+        if self.start is None or first.answer.status != Status.STALLED:
+            return first
+        if first.answer.trace_bound_binding:
+            return first
+        # A start that is far off may lead where a cold solve would never get stuck.
+        return replace(self, start=None)._again(first, lambda job, _: job.solve(method), "")
 
     def _guarded(self, route: Callable[[], Solved], method: str) -> Solved:
         """The routes answer limits and Ctrl-C themselves, once they have been set up."""
@@ -210,16 +217,21 @@ class Job:
         return Solved(route.solve(self.limits, race.gives_way if race else None), "bundle", reason)
 
     def _by_barrier(self, why: str) -> Solved:
-        program, progress = self._program, Progress(COLUMNS, self.verbose)
-        plan = make_plan(program, self.options, self.memory)
+        plan = make_plan(self._program, self.options, self.memory)
         reason = f"{why}; {plan.description}"
         self._announce("barrier", reason)
-        near = None if self.start is None else self.start.y
-        status, solution = solve_by_barrier(program, plan, self.tol, self.limits, progress, near)
-        y, primal, accuracy = solution
+        return Solved(self.follow_path(self._program, plan)[0], "barrier", reason)
+
+    def follow_path(self, program: ConeProgram, plan: Plan) -> tuple[Answer, PrimalPoint | None]:
+        """The barrier method, on cones that may go beyond the problem's. The point has them all."""
+        progress, start = Progress(COLUMNS, self.verbose), self.start
+        guide = start and Guide(start.y, start.trail, start.least_gap)
+        status, (y, primal, accuracy), trail = solve_by_barrier(
+            program, plan, self.tol, self.limits, progress, guide
+        )
         X = primal and ImplicitMatrix._assemble(self.problem.order, program.cones, primal.parts)
-        answer = Answer(status, y, X, accuracy, len(progress.history), progress.history)
-        return Solved(answer, "barrier", reason)
+        history = progress.history
+        return Answer(status, y, X, accuracy, len(history), history, trail=trail), primal
 
     def _announce(self, method: str, reason: str) -> None:
         Progress({}, self.verbose).say(f"{method} method: {reason}")

@@ -21,6 +21,7 @@ from conicbundle.threads import limit_threads
 # Sorting the entries into blocks takes about so many bytes for each row and each entry.
 _SETUP_BYTES = 200
 _LARGEST_NUMBER = 1e50
+NEW_CONSTRAINTS = 0.3  # the relative change of b that they count as
 
 
 class SDPOptions(TypedDict, total=False):
@@ -140,9 +141,12 @@ def _earlier(start: SDPResult, problem: SemidefiniteProgram) -> Earlier | None:
         )
     if start.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return None
-    y, V = np.pad(start.y, (0, len(problem.b) - len(start.y))), _factor_of(start)
+    added = 0, len(problem.b) - len(start.y)
+    y, V = np.pad(start.y, added), _factor_of(start)
+    trail = [each._replace(y=np.pad(each.y, added)) for each in start._answer.trail]
+    solution = Earlier(y, None, None, trail, _likely_loss(start, problem.b))
     if V is None:
-        return Earlier(y, None, None)
+        return solution
     factor = np.zeros((problem.order, V.shape[1]))
     common = min(len(V), len(factor))
     factor[:common] = V[:common]
@@ -150,7 +154,15 @@ def _earlier(start: SDPResult, problem: SemidefiniteProgram) -> Earlier | None:
         rows = min(earlier.real_size, span.real_size)
         factor[span.first : span.end] = 0
         factor[span.first : span.first + rows] = V[earlier.first : earlier.first + rows]
-    return Earlier(y, factor, start._answer.weight)
+    return solution._replace(factor=factor, weight=start._answer.weight)
+
+
+def _likely_loss(start: SDPResult, b: Floats) -> float:
+    """By how much its y misses the optimum for this b, which is of second order in the change."""
+    old = start._problem.b
+    size = float(abs(old) @ abs(start.y))
+    change = float(abs(b[: len(old)] - old) @ abs(start.y)) / (size or 1)
+    return size * max(change, NEW_CONSTRAINTS * (len(b) > len(old))) ** 2
 
 
 def _factor_of(result: SDPResult) -> Floats | None:

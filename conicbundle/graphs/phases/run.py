@@ -176,7 +176,10 @@ class Run:
             from conicbundle.graphs.phases.barrier import BarrierPhase
 
             return BarrierPhase(context)
-        start = None if self._phase is None else self._phase.estimate()
+        earlier = self._phase
+        if earlier is None and self._start is not None:
+            earlier = LowRankPhase(context, None, self._start)  # for the factor's multipliers
+        start = None if earlier is None else earlier.estimate()
         return (BundlePhase if name == "bundle" else CuttingPlanePhase)(context, start, state)
 
     def _run_phase(self, phase: Phase, context: Context, began: float) -> Status | None:

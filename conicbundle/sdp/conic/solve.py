@@ -8,13 +8,9 @@ import scipy.sparse as sp
 from conicbundle.arrays import Floats
 from conicbundle.barrier.accuracy import DimacsErrors
 from conicbundle.barrier.memory import available_memory
-from conicbundle.barrier.method import solve_by_barrier
 from conicbundle.barrier.plan import BarrierOptions, make_plan
-from conicbundle.barrier.primal import ImplicitMatrix
-from conicbundle.barrier.record import COLUMNS
 from conicbundle.errors import InputError
 from conicbundle.limits import Limits
-from conicbundle.progress import Progress
 from conicbundle.sdp.conic.cones import Cones
 from conicbundle.sdp.conic.elimination import Contradiction, clean_product, eliminate
 from conicbundle.sdp.conic.form import ConicForm, ConicSolution
@@ -110,24 +106,25 @@ class ConicRun:
         z, cost = cones.rows_of(X, second_order), form.c * (answer.status != Status.INFEASIBLE)
         return found._replace(multipliers=np.append(z, multipliers(-cost - z @ form.G)))
 
-    @property
-    def _limits_left(self) -> Limits:
-        return self.limits.after(self.steps)
+    def _job(self, cones: Cones, constant: float, start: Earlier | None = None) -> Job:
+        return Job(
+            cones.problem,
+            self.tol,
+            self.limits.after(self.steps),
+            available_memory(),
+            self.options,
+            self.trace_bound,
+            start,
+            self.seed,
+            self.verbose,
+            constant,
+        )
 
     def _by_routes(self, cones: Cones, constant: float, method: str) -> Answer:
         problem, earlier = cones.problem, self.earlier
         shapes = earlier and earlier.factor is not None and (len(earlier.y), len(earlier.factor))
-        job = Job(
-            problem,
-            self.tol,
-            self._limits_left,
-            available_memory(),
-            self.options,
-            self.trace_bound,
-            earlier if shapes == (len(problem.b), problem.order) else None,
-            self.seed,
-            self.verbose,
-            constant,
+        job = self._job(
+            cones, constant, earlier if shapes == (len(problem.b), problem.order) else None
         )
         answer, self.ran, _ = job.solve(method if len(problem.b) else "barrier")
         self.earlier = None
@@ -136,17 +133,8 @@ class ConicRun:
         return answer
 
     def _with_second_order(self, cones: Cones, constant: float) -> tuple[Answer, Floats]:
-        program, progress, self.ran = (
-            cones.program(constant),
-            Progress(COLUMNS, self.verbose),
-            "barrier",
-        )
-        plan = make_plan(program, self.options, available_memory())
-        status, (y, primal, accuracy) = solve_by_barrier(
-            program, plan, self.tol, self._limits_left, progress
-        )
-        X = primal and ImplicitMatrix._assemble(cones.problem.order, program.cones, primal.parts)
-        answer = Answer(status, y, X, accuracy, len(progress.history), progress.history)
+        job, program, self.ran = self._job(cones, constant), cones.program(constant), "barrier"
+        answer, primal = job.follow_path(program, make_plan(program, job.options, job.memory))
         return answer, primal.parts[-1].entries if primal else np.zeros(0)
 
 
