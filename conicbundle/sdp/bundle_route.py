@@ -10,13 +10,14 @@ from conicbundle.barrier import accuracy
 from conicbundle.barrier.accuracy import Accuracy
 from conicbundle.barrier.certificates import SUFFICIENT
 from conicbundle.barrier.problem import BlockProblem
-from conicbundle.limits import Limits
+from conicbundle.limits import Limits, OutOfTimeError, status_of
 from conicbundle.progress import Progress
 from conicbundle.sdp.factored import Factored
 from conicbundle.sdp.presolve.trace import prepared
 from conicbundle.sdp.result import UNPROVED, Answer, Earlier
-from conicbundle.sdp.spectral.form import SpectralForm
+from conicbundle.sdp.spectral.form import SpectralForm, frobenius_norms
 from conicbundle.sdp.spectral.proof import EigenvalueProof
+from conicbundle.sdp.spectral.ray import primal_ray
 from conicbundle.sdp.spectral.search import Found, Goal, Search, Verdict
 from conicbundle.sdp.spectral.steps import Iterate, SpectralSteps, Start
 from conicbundle.status import Status
@@ -111,9 +112,9 @@ class BundleRoute:
     ) -> None:
         problem, scales, identity = prepared(whole, has_trace_bound=trace_bound is not None)
         self._scales = scales[:, None]
-        self._problem, self._order, self._tolerates = problem, whole.order, goal.tolerates
+        self._problem, self._whole, self._tolerates = problem, whole, goal.tolerates
         form, rng = SpectralForm.of(problem, identity), np.random.default_rng(seed)
-        self._goal = DimacsGoal(form, goal, largest_cost, trace_bound)
+        self._form, self._goal = form, DimacsGoal(form, goal, largest_cost, trace_bound)
         self._progress = Progress(COLUMNS, verbose)
         first = None
         if start is not None and start.factor is not None and start.factor[problem.kept].any():
@@ -132,16 +133,37 @@ class BundleRoute:
             self.description = f"tr X {relation} {form.trace or trace_bound:.6g}"
 
     def solve(self, limits: Limits, gives_way: Callable[[int, float], bool] | None) -> Answer:
-        return self._answer(self._search.run(limits, gives_way))
+        answer = self._answer(self._search.run(limits, gives_way))
+        if answer.remark != _RUNAWAY:
+            return answer
+        try:
+            return self._as_infeasible(answer, limits)
+        except (KeyboardInterrupt, OutOfTimeError) as stop:
+            return answer._replace(status=status_of(stop))
+
+    def _as_infeasible(self, answer: Answer, limits: Limits) -> Answer:
+        """If X's direction gives the evidence that the barrier method would be content with."""
+        whole = self._whole
+        X = self._primal(*primal_ray(self._form, self._steps.iterate().factor, limits.deadline))
+        measured, norms = X.accuracy(whole, answer.y), frobenius_norms(whole.entries, len(whole.b))
+        # 𝒜(X) by itself, since b would round it away.
+        values = X.measured(whole)[1:] / np.where(norms > 0, norms, 1)[1:]
+        if not measured.primal_objective > SUFFICIENT * norms[0] * np.linalg.norm(values):
+            return answer
+        measured = measured.with_errors(dual_cone=answer.accuracy.errors.dual_cone)
+        return answer._replace(status=Status.INFEASIBLE, X=X, accuracy=measured, remark="")
+
+    def _primal(self, kept_rows: Floats, residual: Floats) -> Factored:
+        factor = np.zeros((self._whole.order, kept_rows.shape[1]))
+        factor[self._problem.kept] = self._scales * kept_rows
+        return Factored(factor, self._problem.scalars(residual, self._whole.order))
 
     def _answer(self, found: Found) -> Answer:
         status, at, _, is_proved = found
         steps, history = self._search.count, self._progress.history
         if at is None:
             return Answer.without_steps(status, self._problem.b)
-        factor = np.zeros((self._order, at.factor.shape[1]))
-        factor[self._problem.kept] = self._scales * at.factor
-        X = Factored(factor, self._problem.scalars(at.residual, self._order))
+        X = self._primal(at.factor, at.residual)
         y, measured = self._goal.multipliers(at), self._goal.accuracy(at)
         if not found.is_checked:  # a Ritz value is no bound
             measured = measured.with_errors(dual_cone=math.inf)

@@ -21,12 +21,16 @@ class Factored(NamedTuple):
 
     def accuracy(self, problem: BlockProblem, y: Floats) -> Accuracy:
         """That of the pair, if y is feasible."""
+        measured = self.measured(problem)
+        return Accuracy.of(problem.b, y, float(measured[0]), measured[1:])
+
+    def measured(self, problem: BlockProblem) -> Floats:
+        """⟨C, X⟩, and then 𝒜(X)."""
         matrices, rows, columns, values = problem.entries
         V = np.ascontiguousarray(self.V)
         sampled = sample_product(V, V, rows.astype(np.int32), columns.astype(np.int32))
         terms = values * np.where(rows == columns, sampled + self.scalars[rows], 2 * sampled)
-        measured = np.bincount(matrices, terms, 1 + len(problem.b)).astype(np.float64)
-        return Accuracy.of(problem.b, y, float(measured[0]), measured[1:])
+        return np.bincount(matrices, terms, 1 + len(problem.b)).astype(np.float64)
 
     def matrix(self, problem: BlockProblem) -> ImplicitMatrix:
         squares, products = np.einsum("ij,ij->i", self.V, self.V), []

@@ -8,6 +8,7 @@ import conicbundle as cb
 from conicbundle.bundle.functions.low_rank_part import split_off_low_rank
 from conicbundle.progress import Progress
 from conicbundle.sdp import completion, forecast
+from conicbundle.sdp.spectral.steps import SpectralSteps
 from tests.sdp.problems import Dense, edge, odd_cycle_cut, odd_cycle_theta, sampled, symmetric
 
 
@@ -95,13 +96,32 @@ def test_constraints_that_no_x_meets_give_a_ray():
     assert np.linalg.eigvalsh(np.tensordot(ray, A, 1))[0] > -1e-8
 
 
-def test_an_unbounded_x_is_not_called_optimal():
+def test_an_unbounded_x_shows_that_no_y_is_feasible():
     dense = sampled(0)
     A = [each for each in dense.A if not each[0, 0]]
     C = dense.C + 1e3 * np.diag(np.eye(40)[0])
     problem = cb.SemidefiniteProgram(C, A, [np.trace(each) for each in A])
     result = cb.solve_sdp(problem, method="bundle")
-    assert (result.status, "X grows without end" in result.message) == ("stalled", True)
+    X = result.X[0].toarray()
+    assert result.status == "infeasible"
+    assert np.linalg.norm(np.tensordot(A, X, 2)) < 1e-7 * np.vdot(C, X) / np.linalg.norm(C)
+
+
+def test_a_projection_ends_the_solve_once_only_feasibility_is_lacking(monkeypatch):
+    rng, n = np.random.default_rng(0), 130
+    pairs = rng.permutation(np.transpose(np.triu_indices(n, 1)))[: 5 * n]
+    edges = [edge(n, *pair) for pair in pairs]
+    A, b = [*map(sp.diags_array, np.eye(n)), *edges], [1] * n + [-1] * len(edges)
+    problem = cb.SemidefiniteProgram(-sum(edges), A, b, senses="=" * n + ">" * len(edges))
+    result = cb.solve_sdp(problem, method="bundle", tol=1e-5)
+    X, S = result.X[0].toarray(), result.S[0].toarray()
+    assert result.success
+    assert X.diagonal() == pytest.approx(1, abs=2e-5)
+    assert X[*pairs.T].min() > -0.5 - 2e-5
+    assert min(np.linalg.eigvalsh(S)[0], -result.y[n:].max()) >= 0
+    assert -2 * X[*pairs.T].sum() == pytest.approx(result.objective, rel=1e-5)
+    monkeypatch.setattr(SpectralSteps, "projected", lambda *_: None)
+    assert result.iterations < cb.solve_sdp(problem, method="bundle", tol=1e-5).iterations
 
 
 @pytest.mark.parametrize("fixed_diagonal", [False, True])

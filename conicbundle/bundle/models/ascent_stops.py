@@ -59,10 +59,11 @@ class AtBalance:
 
 @dataclass(frozen=True)
 class AtShare:
-    """At this share of the gradient, or as soon as that is out of reach in the usual steps."""
+    """At this share of the gradient, or as soon as that is out of reach in so many steps."""
 
     share: float
+    most_steps: int = MOST_STEPS
 
     def __call__(self, steps: int, left: float, _: Callable[[], Errors]) -> bool:
-        is_late = steps >= FEWEST_STEPS and left > 2 * self.share ** (steps / MOST_STEPS)
+        is_late = steps >= FEWEST_STEPS and left > 2 * self.share ** (steps / self.most_steps)
         return left < self.share or is_late

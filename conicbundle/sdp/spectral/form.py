@@ -73,17 +73,28 @@ class SpectralForm:
     @classmethod
     def of(cls, problem: Reduced, identity: Floats | None) -> "SpectralForm":
         entries, count, order = problem.entries, len(problem.b), len(problem.kept)
-        squares = np.where(entries.rows == entries.columns, 1, 2) * entries.values**2
-        norms = np.sqrt(np.bincount(entries.matrices, squares, 1 + count).astype(np.float64))
+        norms = frobenius_norms(entries, count)
         lower, upper = problem.lower.bounds, problem.upper.bounds
         trace = None if identity is None else float(problem.b @ identity)
         function = _function(_with_low_rank_parts(entries, order + (trace is None)), count)
         check_time()
-        own = entries.matrices > 0
-        owners, halves = np.tile(entries.matrices[own] - 1, 2), np.tile(squares[own] / 2, 2)
-        rows = np.append(entries.rows[own], entries.columns[own])
+        own = entries.select(entries.matrices > 0)
+        owners, halves = np.tile(own.matrices - 1, 2), np.tile(_squares(own) / 2, 2)
+        rows = np.append(own.rows, own.columns)
         row_squares = sp.csr_array((halves, (owners, rows)), (count, order))
         return cls(function, problem.b, lower, upper, norms, row_squares, trace, identity)
+
+
+def frobenius_norms(entries: UpperEntries, count: int) -> Floats:
+    """Those of C and each Aᵢ."""
+    return np.sqrt(np.bincount(entries.matrices, _squares(entries), 1 + count).astype(np.float64))
+
+
+def _squares(entries: UpperEntries) -> Floats:
+    """Each entry's with that of its mirror image."""
+    squares = entries.values**2
+    squares[entries.rows != entries.columns] *= 2
+    return squares
 
 
 def _with_low_rank_parts(upper: UpperEntries, order: int) -> Entries:

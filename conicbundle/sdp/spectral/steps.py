@@ -14,7 +14,7 @@ from conicbundle.bundle.functions.max_eigenvalue import SpectralOracle
 from conicbundle.bundle.loop.engine import Engine, Problem, Settings
 from conicbundle.bundle.loop.proximal import ProximalTerm
 from conicbundle.bundle.models.ascent_stops import AtShare
-from conicbundle.bundle.models.factor_ascent import ascended, is_worth_ascending
+from conicbundle.bundle.models.factor_ascent import ascended
 from conicbundle.bundle.models.factor_rank import LINE, without_dead_lines
 from conicbundle.bundle.models.response import Response
 from conicbundle.bundle.models.spectral import Aggregate, SpectralModel
@@ -74,7 +74,7 @@ class SpectralSteps:
         self.bound = self._given or likely_trace(form)
         self._shape = self._squared_norms = np.where(form.norms[1:] > 0, form.norms[1:], 1) ** 2
         self._allowed_gap = self._primal_error = 0.0
-        self._is_lean = is_worth_ascending(form.function) and isinstance(kkt, AutomaticSolver)
+        self._is_lean = not form.function.is_crowded and isinstance(kkt, AutomaticSolver)
         least = self.bound * (form.norms[0] or 1) / form.order / 100
         settings = Settings(lambda value, _: BACKSTOP * tol * max(least, abs(value)), kkt, rng)
         self._engine = Engine(

@@ -1,0 +1,44 @@
+"""Turning an X that grows without end into a proof that no y makes S positive semidefinite."""
+
+import math
+
+import numpy as np
+
+from conicbundle.arrays import Floats
+from conicbundle.barrier.certificates import CONCLUSIVE
+from conicbundle.bundle.argument import Argument
+from conicbundle.bundle.models.ascent_stops import AtShare
+from conicbundle.bundle.models.factor_ascent import ascended
+from conicbundle.bundle.models.factor_rank import LINE
+from conicbundle.bundle.models.response import Response
+from conicbundle.sdp.spectral.form import SpectralForm
+from conicbundle.threads import blas_threads_for
+
+MOST_ROUNDS, STEPS, LEAST_GAIN = 30, 1000, 1.2
+# Each round is to leave this share of 𝒜(X), whose penalty outweighs ⟨C, X⟩ by the inverse.
+SHARE = 1e-3
+
+
+@blas_threads_for(0)
+def primal_ray(form: SpectralForm, factor: Floats, deadline: float) -> tuple[Floats, Floats]:
+    """A factor of an X of trace one near this one, with 𝒜(X) as small as it gets, and −𝒜(X).
+
+    The scalars of bounds may take up their side of 𝒜(X). The form has the slack's row.
+    """
+    factor = np.pad(factor, ((0, 1), (0, -factor.shape[1] % LINE)))
+    origin, squares = np.zeros(len(form.b)), np.where(form.norms > 0, form.norms, 1) ** 2
+    best, least = (factor[:-1], origin), math.inf
+    lower, upper = (np.where(np.isfinite(side), 0, side) for side in (form.lower, form.upper))
+    for _ in range(MOST_ROUNDS):
+        factor[-1] = 0
+        factor /= np.linalg.norm(factor) or 1
+        residual = form.function.gradient(factor)
+        if not (size := form.violation(residual)) < least / LEAST_GAIN:
+            break
+        best, least = (factor[:-1], residual), size
+        if size < 1 / CONCLUSIVE:
+            break
+        compliance = math.sqrt(squares[0]) / (SHARE * size**2 * squares[1:])
+        response = Response(Argument(len(origin)), origin, origin, compliance, lower, upper)
+        factor = ascended(form.function, factor, response, deadline, AtShare(SHARE, STEPS))
+    return best
