@@ -43,7 +43,7 @@ class Limits:
 
     @property
     def remaining(self) -> float:
-        return max(0.0, self.time_limit - self.elapsed)
+        return math.inf if self.time_limit == math.inf else max(0.0, self.time_limit - self.elapsed)
 
     @property
     def deadline(self) -> float:
@@ -54,7 +54,7 @@ class Limits:
         """The status to end with after so many iterations, or None to go on."""
         if iterations >= self.max_iter:
             return Status.ITERATION_LIMIT
-        if self.elapsed >= self.time_limit:
+        if not self.remaining:
             return Status.TIME_LIMIT
         return None
 

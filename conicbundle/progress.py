@@ -33,7 +33,7 @@ class Progress:
 
     def record(self, **row: Any) -> None:
         """Values that have no column go to the history only."""
-        self.remember(**row)
+        self.history.append(row)
         if not self._verbose:
             return
         cells = [format(row[name], spec) for name, spec in self._columns.items()]

@@ -280,7 +280,7 @@ class BundleSolver:
                 value=self.fun,
                 decrease=proposal.decrease,
                 weight=proposal.weight,
-                bundle_size=proposal.solution.problem.cone.size,
+                bundle_size=len(proposal.solution.x),
                 seconds=self._clock.elapsed,
                 calls=engine.calls,
             )

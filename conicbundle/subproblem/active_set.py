@@ -49,11 +49,12 @@ class ActiveSet:
             vectors = vectors + sides.vectors + factor
             roles = np.concatenate([roles, sides.roles, np.full(len(factor), FACTOR)])
             constants = np.concatenate([constants, sides.constants(steps), zeros])
-        diagonal = problem.metric.diagonal
         try:
             newton.set_rows(vectors, roles, constants, allowed, problem.traces)
-            newton.set_variables(problem.gradient, diagonal, steps.lower, steps.upper)
-            for _ in range(MOST_ITERATIONS):
+            newton.set_variables(
+                problem.gradient, problem.metric.diagonal, steps.lower, steps.upper
+            )
+            for _ in range(accuracy.iterations_for(problem, MOST_ITERATIONS)):
                 converged = newton.iterate(accuracy.relative, accuracy.absolute)
                 if converged is not None or not limits.remaining:
                     break

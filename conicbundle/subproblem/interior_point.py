@@ -76,9 +76,9 @@ def solve_subproblem(
         attempts.append(_follow_path(start, solver, accuracy, limits, patient=restart == RESTARTS))
         # A run that got far failed for its last digits, and would do so from any start.
         got_far = attempts[-1].feasible and attempts[-1].point.gap < guess.decrease / 10
-        if attempts[-1].converged or got_far or not limits.remaining:
+        if attempts[-1].converged or got_far or not limits.remaining or accuracy.is_optional:
             break
-        guess = guess.scaled(RESTART_WIDENING)
+        guess = guess.widened(RESTART_WIDENING)
     return min(
         attempts, key=lambda found: (not found.converged, not found.feasible, found.point.gap)
     )
@@ -88,11 +88,12 @@ def _follow_path(
     point: Iterate, solver: KKTSolver, accuracy: Accuracy, limits: Limits, *, patient: bool
 ) -> PathSolution:
     earlier, short_steps, steps = point, 0, 0
+    most_steps = accuracy.iterations_for(point.problem, MAX_STEPS)
     while True:
         feasible = bool(np.all(abs(point.row_residual) <= accuracy.rows))
         wanted_gap = max(accuracy.absolute, -accuracy.relative * point.objective)
         converged = feasible and point.gap <= wanted_gap and steps > 0
-        stalled = short_steps >= (8 if patient else 3) or steps == MAX_STEPS
+        stalled = short_steps >= (8 if patient else 3) or steps == most_steps
         if converged or stalled or not limits.remaining:
             break
         try:

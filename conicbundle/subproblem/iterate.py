@@ -93,21 +93,25 @@ class Iterate:
 
 
 class Guess(NamedTuple):
-    """What the last subproblem suggests: the size of the decrease, and g + Bᵀx."""
+    """What the last subproblem suggests: the size of the decrease, g + Bᵀx, and perhaps x."""
 
     decrease: float
     gradient: Floats
+    weights: Floats | None = None
 
-    def scaled(self, factor: float) -> "Guess":
+    def widened(self, factor: float) -> "Guess":
         return Guess(factor * self.decrease, self.gradient)
 
 
-START_GAP = 3.0
+START_GAP, WARM_GAP = 3.0, 1.5
+# Old weights nearly balance the gradients, and this share of the central ones keeps them inside.
+CENTRAL_SHARE = 0.3
 
 
 def starting_point(problem: Subproblem, barrier: Barrier, guess: Guess) -> Iterate:
     """A well-centred point near d = 0, with a gap somewhat above the expected decrease."""
-    mu = START_GAP * guess.decrease / (problem.cone.degree + barrier.size)
+    gap = guess.decrease * (START_GAP if guess.weights is None else WARM_GAP)
+    mu = gap / (problem.cone.degree + barrier.size)
     d, w = _inside_bounds(problem, barrier, guess.gradient, mu)
     slack = barrier.slack(np.concatenate([d, w]))
     multipliers = mu / slack
@@ -115,6 +119,8 @@ def starting_point(problem: Subproblem, barrier: Barrier, guess: Guess) -> Itera
     # If all eigenvalues were the largest, this distance would give exactly μ.
     distance = mu * problem.trace(problem.cone.identity) / problem.traces
     zeta, x, z = _centred(problem, problem.constants + problem.bundle @ d, distance)
+    if guess.weights is not None:
+        x = _with_traces(problem, CENTRAL_SHARE * x + (1 - CENTRAL_SHARE) * guess.weights)
     s = -barrier.force(multipliers)[problem.variables :]
     return Iterate(problem, barrier, Variables(d, w, s, zeta, x, z, slack, multipliers))
 
@@ -138,8 +144,12 @@ def _centred(
             size[group] = max(size[group], abs(values[at]).max())
     zeta = largest + np.maximum(distance, 1e-12 * np.maximum(size, abs(largest)))
     z = problem.spread(zeta) - values
-    x = cone.inverse(z)
-    return zeta, x * (problem.traces / problem.trace(x))[problem.groups], z
+    return zeta, _with_traces(problem, cone.inverse(z)), z
+
+
+def _with_traces(problem: Subproblem, x: Floats) -> Floats:
+    scaled: Floats = x * (problem.traces / problem.trace(x))[problem.groups]
+    return scaled
 
 
 def _inside_bounds(

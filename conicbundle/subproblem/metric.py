@@ -1,10 +1,12 @@
 """The matrix of the proximal term."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from conicbundle._kernels.subproblem.vectors import squared_distance
 from conicbundle.arrays import Floats, Indices, Sparse
 from conicbundle.blocking import interruptible
 from conicbundle.linalg.bordered import ShiftedCholesky
@@ -54,6 +56,10 @@ class Metric:
     def __matmul__(self, v: Floats) -> Floats:
         product = self.diagonal * v
         return product + self.factor @ v @ self.factor if len(self.factor) else product
+
+    def distance(self, a: Floats, b: Floats) -> float:
+        along_factor = np.square(self.factor @ (a - b)).sum() if len(self.factor) else 0.0
+        return math.sqrt(squared_distance(a, b, self.diagonal) + along_factor)
 
     def dual_norm_squared(self, v: Floats) -> float:
         """vᵀH⁻¹v"""

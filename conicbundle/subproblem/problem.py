@@ -72,12 +72,16 @@ class Subproblem:
         self.metric, self.gradient, self.traces, self.steps = metric, gradient, traces, steps
         self.variables = len(gradient)
         self._earlier_coupling: SparseCoupling | None = None
-        cones, self.rows, constants, groups = zip(*blocks, strict=True)
-        self.cone, self.constants = ProductCone(cones), concatenated(constants)
+        self._cones, self.rows, constants, groups = zip(*blocks, strict=True)
+        self.constants: Floats = concatenated(constants)
         self.groups: Indices = concatenated(groups)
-        is_plain = len(cones) == 1 and type(cones[0]) is NonnegativeCone
+        is_plain = len(blocks) == 1 and type(self._cones[0]) is NonnegativeCone
         self.vector_rows = self.rows[0] if is_plain and type(self.rows[0]) is VectorRows else None
         """All of B, if the model is polyhedral and its rows outlast the step."""
+
+    @cached_property
+    def cone(self) -> ProductCone:
+        return ProductCone(self._cones)
 
     @cached_property
     def constraints(self) -> MatrixRows:

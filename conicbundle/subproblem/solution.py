@@ -6,6 +6,9 @@ from typing import NamedTuple
 from conicbundle.arrays import Floats
 from conicbundle.subproblem.problem import Subproblem
 
+# An optional solution gets so many iterations, and as many more as form Gram matrices in this work.
+FEW_ITERATIONS, FEW_FLOPS = 10, 5e7
+
 
 class Accuracy(NamedTuple):
     """The gap may be `relative` times the decrease that the step achieves, or `absolute`."""
@@ -14,6 +17,14 @@ class Accuracy(NamedTuple):
     absolute: float
     rows: Floats
     """The violation that each row of A may have."""
+    is_optional: bool = False
+    """Whether the caller would sooner do without a solution than wait for a hard one."""
+
+    def iterations_for(self, problem: Subproblem, most: int) -> int:
+        if not self.is_optional:
+            return most
+        affordable = FEW_FLOPS / len(problem.constants) ** 2 / problem.variables
+        return min(FEW_ITERATIONS + int(affordable), most)
 
 
 class Solution(ABC):

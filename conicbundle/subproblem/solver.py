@@ -1,7 +1,9 @@
 """The choice between the two methods for the subproblem. Start reading here."""
 
 import math
-from contextlib import nullcontext
+from itertools import repeat
+
+import numpy as np
 
 from conicbundle.arrays import Floats
 from conicbundle.limits import Limits
@@ -34,13 +36,20 @@ class SubproblemSolver:
         self, problem: Subproblem, decrease: float, accuracy: Accuracy, limits: Limits
     ) -> Solution:
         """`decrease` is what the solution may be expected to promise. Raises OutOfTimeError."""
+        if limits.time_limit == math.inf:
+            return self._solve(problem, decrease, accuracy, limits)
+        with limits.enforced():
+            return self._solve(problem, decrease, accuracy, limits)
+
+    def _solve(
+        self, problem: Subproblem, decrease: float, accuracy: Accuracy, limits: Limits
+    ) -> Solution:
         if self._last is not None:
             problem.follow(self._last.problem)
         self._pause -= 1
         pivots = self._pause < 0 and self._prefers_pivots(problem)
-        with limits.enforced() if limits.time_limit < math.inf else nullcontext():
-            solution = self._pivot(problem, accuracy, limits) if pivots else None
-            self._last = solution or self._follow_path(problem, decrease, accuracy, limits)
+        solution = self._pivot(problem, accuracy, limits) if pivots else None
+        self._last = solution or self._follow_path(problem, decrease, accuracy, limits)
         return self._last
 
     def _follow_path(
@@ -48,7 +57,8 @@ class SubproblemSolver:
     ) -> Solution:
         gradient = self._first_gradient if self._last is None else self._last.model_gradient
         working = working_variables(problem)
-        guess = Guess(decrease, gradient if working is None else gradient[working])
+        gradient = gradient if working is None else gradient[working]
+        guess = Guess(decrease, gradient, self._last_weights(problem))
 
         def solve(problem: Subproblem) -> Solution:
             smaller, larger = sorted((problem.variables, problem.outer.rows))
@@ -57,11 +67,19 @@ class SubproblemSolver:
 
         return solve(problem) if working is None else ScreenedSolution(problem, working, solve)
 
+    def _last_weights(self, problem: Subproblem) -> Floats | None:
+        """Those that the rows of a polyhedral model had, or zero."""
+        last, rows = self._last, problem.vector_rows
+        if last is None or rows is None or last.problem.vector_rows is None:
+            return None
+        known = dict(zip(last.problem.vector_rows.vectors, last.x.tolist(), strict=True))
+        return np.array(list(map(known.get, rows.vectors, repeat(0.0))))
+
     def _pivot(self, problem: Subproblem, accuracy: Accuracy, limits: Limits) -> Solution | None:
         # An interrupt may leave it half updated, so it is put back only after a success.
         active_set, self._active_set = self._active_set or ActiveSet(problem.variables), None
         solution = active_set.solve(problem, Accuracy(PIVOTED_GAP, *accuracy[1:]), limits)
-        if not solution.converged and limits.remaining:
+        if not solution.converged and limits.remaining and not accuracy.is_optional:
             # Each further failure in a row doubles the subproblems until the next try.
             self._pause, self._failures = 2**self._failures - 1, self._failures + 1
             return None
@@ -72,7 +90,7 @@ class SubproblemSolver:
         if problem.vector_rows is None or type(self._kkt) is not AutomaticSolver:
             return False
         constraints, size = len(problem.steps.row_lower), problem.variables
-        rows = problem.cone.size + constraints + len(problem.metric.factor)
+        rows = len(problem.constants) + constraints + len(problem.metric.factor)
         if not fits_in_memory(rows, size):
             return False
         # Each model brings a new row, which takes a row of the Gram matrix and a few pivots.

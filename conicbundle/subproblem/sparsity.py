@@ -57,7 +57,8 @@ class SparseCoupling:
         values = np.zeros(pattern.nnz)
         add_grouped_gram(self._constraints, row_weights, self._alone, False, pattern, values)
         add_grouped_gram(self._bundle, bundle_weights, self._members, True, pattern, values)
-        values *= np.repeat(scale, np.diff(pattern.indptr)) * scale[pattern.indices]
+        if (scale != 1).any():
+            values *= np.repeat(scale, np.diff(pattern.indptr)) * scale[pattern.indices]
         return sp.csr_array((values, pattern.indices, pattern.indptr), pattern.shape)
 
 

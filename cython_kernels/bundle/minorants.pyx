@@ -11,6 +11,8 @@ from conicbundle._kernels.subproblem.vectors cimport Vector, doubles, integers
 # A minorant's use is a running mean of its weights, which forgets at this rate.
 cdef double MEMORY = 0.7
 cdef double UNUSED = MEMORY**60
+# A bundle starts with so much room, and gains this much in each step that finds it nearly full.
+cdef double FIRST_ROOM = 150, GROWTH = 0.25
 # Many are merged at once, which the subproblem takes at the price of a few.
 cdef double AFTER_MERGING = 0.85
 cdef double SAME_CONSTANT = 1e-9
@@ -32,12 +34,14 @@ cdef class Bundle:
 
     cdef readonly list gradients, primals
     cdef readonly double height
+    cdef double room
     cdef Vector centre
     cdef Numbers* numbers
 
     def __init__(self, gradients=(), constants=(), primals=(), use=()):
         self.reserve(len(gradients))
         self.gradients, self.primals, self.height = [], [], -INFINITY
+        self.room = max(FIRST_ROOM, len(gradients))
         for gradient, constant, primal, used in zip(gradients, constants, primals, use, strict=True):
             self.append(gradient, primal, Numbers(constant, used, 0, 0))
 
@@ -58,6 +62,10 @@ cdef class Bundle:
     @property
     def values(self):
         return self.column(2)
+
+    @property
+    def newest_value(self):
+        return self.numbers[len(self.gradients) - 1].value
 
     def seen_from(self, point):
         """With this centre. Of a point that is mostly zero, only the rest is read."""
@@ -81,27 +89,36 @@ cdef class Bundle:
         moved.settle()
         return moved
 
-    def updated(self, minorants, point, weights=None, Py_ssize_t room=0, merge=None):
-        """With the minorants that were found at the point, and `room` old ones, given their weights.
+    def updated(self, minorants, point, weights=None, Py_ssize_t most=0, merge=None):
+        """With the minorants that were found at the point. Given the old ones' weights, `most` in all.
 
         The unused ones leave, and then the least used. Any of these that have a weight become one,
         which keeps the aggregate: `merge(shares, gradients, primals)` gives its gradient and primal.
         """
         cdef Bundle bundle = self.copy(len(minorants) + 1)
         if weights is not None:
-            bundle.prune(doubles(weights, len(self.gradients)), room, merge)
+            bundle.note_use(doubles(weights, len(self.gradients)))
+            bundle.prune(doubles(weights, -1), min(<Py_ssize_t>bundle.room, most) - len(minorants), merge)
         for minorant in reversed(minorants):
             bundle.join(minorant.gradient, minorant.primal, minorant.value, doubles(point, -1))
         bundle.settle()
         return bundle
+
+    cdef void note_use(self, const double* weights) noexcept:
+        cdef Py_ssize_t i, count = len(self.gradients)
+        cdef bint any_idle = False
+        for i in range(count):
+            self.numbers[i].use = MEMORY * self.numbers[i].use + (1 - MEMORY) * weights[i]
+            any_idle |= weights[i] == 0
+        # An interior point method weights every minorant, and so cannot tell that all are needed.
+        if any_idle and count >= AFTER_MERGING * self.room:
+            self.room += GROWTH
 
     cdef int prune(self, const double* weights, Py_ssize_t room, merge) except -1:
         cdef Py_ssize_t i, least, count = len(self.gradients), staying = count
         cdef double weight = 0, share, most
         cdef Numbers merged = Numbers(0, 0, 0, 0)
         cdef Numbers* numbers = self.numbers
-        for i in range(count):
-            numbers[i].use = MEMORY * numbers[i].use + (1 - MEMORY) * weights[i]
         while staying:
             least = least_used(numbers, count)
             most = AFTER_MERGING * room - 1 if weight > 0 else room
@@ -163,7 +180,7 @@ cdef class Bundle:
         bundle.reserve(len(self.gradients) + more)
         memcpy(bundle.numbers, self.numbers, len(self.gradients) * sizeof(Numbers))
         bundle.gradients, bundle.primals = self.gradients[:], self.primals[:]
-        bundle.centre = self.centre
+        bundle.centre, bundle.room = self.centre, self.room
         return bundle
 
     cdef int append(self, Vector gradient, primal, Numbers numbers) except -1:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport INFINITY, fabs
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
 from conicbundle._kernels.linalg.blas cimport axpy, clear, data, dot
 
@@ -77,24 +78,36 @@ def as_stored(dense, double sign=1):
     """A `Vector` of the array times the sign; None if an entry is not finite."""
     cdef const double* entries = doubles(dense, -1)
     cdef Py_ssize_t k, count = len(dense), filled = 0
-    cdef double nonzeros = 0, faults = 0
-    for k in range(count):
-        nonzeros += entries[k] != 0
-        faults += not fabs(entries[k]) < INFINITY
-    if faults:
+    cdef int nonzeros = count_nonzeros(entries, count)
+    if nonzeros < 0:
         return None
     cdef bint is_sparse = count >= SHORTEST_SPARSE and nonzeros < SPARSE_SHARE * count
-    values = np.empty(<Py_ssize_t>nonzeros if is_sparse else count)
-    indices = np.empty(len(values), np.intp) if is_sparse else None
+    values = np.zeros(nonzeros) if is_sparse else np.empty(count)
+    indices = np.zeros(nonzeros, np.intp) if is_sparse else None
     cdef double* out = doubles(values, -1)
     cdef Py_ssize_t* places = integers(indices, -1) if is_sparse else NULL
-    for k in range(count):
-        if not is_sparse:
-            out[k] = sign * entries[k]
-        elif entries[k] != 0:
+    for k in range(0 if is_sparse else count):
+        out[k] = sign * entries[k]
+    for k in range(count if is_sparse else 0):
+        if filled == nonzeros:
+            break
+        if entries[k] != 0:
             out[filled], places[filled] = sign * entries[k], k
             filled += 1
     return Vector(values, indices)
+
+
+cdef int count_nonzeros(const double* entries, Py_ssize_t count) noexcept:
+    """−1 if an entry is not finite. Unlike comparisons of doubles, those of their halves vectorise."""
+    cdef Py_ssize_t k
+    cdef uint64_t bits
+    cdef int high, nonzeros = 0, faults = 0
+    for k in range(count):
+        memcpy(&bits, entries + k, sizeof(bits))
+        high = (bits >> 32) & <int>0x7FFFFFFF
+        nonzeros += (high | <int>bits) != 0
+        faults |= high >= <int>0x7FF00000
+    return -1 if faults else nonzeros
 
 
 def combination(vectors, weights, Py_ssize_t size):
@@ -122,6 +135,17 @@ def clipped_sum(point, double share, step, lower, upper):
     for j in range(size):
         out[j] = min(max(start[j] + share * change[j], least[j]), most[j])
     return found
+
+
+def squared_distance(a, b, diagonal):
+    cdef Py_ssize_t j, size = len(a)
+    cdef const double* first = doubles(a, size)
+    cdef const double* second = doubles(b, size)
+    cdef const double* weight = doubles(diagonal, size)
+    cdef double total = 0
+    for j in range(size):
+        total += weight[j] * (first[j] - second[j]) * (first[j] - second[j])
+    return total
 
 
 def stored_entries(vectors):

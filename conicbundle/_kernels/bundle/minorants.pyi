@@ -11,6 +11,7 @@ class Bundle:
     use: Floats
     values: Floats
     height: float
+    newest_value: float
     def __init__(
         self,
         gradients: Sequence[Vector] = ...,
@@ -24,7 +25,7 @@ class Bundle:
         minorants: Sequence[Any],
         point: Floats,
         weights: Floats | None = None,
-        room: int = 0,
+        most: int = 0,
         merge: Callable[[list[float], list[Vector], list[Any]], tuple[Vector, Any]] | None = None,
     ) -> Bundle: ...
 

@@ -39,9 +39,9 @@ class OutsideError(OracleError):
 
 def cuts_of(objective: Objective, y: Floats, answers: Sequence[Answer]) -> Cuts | None:
     """Each cut excludes y by more than a subproblem may violate it, or y would come again."""
-    outside = {k: answer for k, answer in enumerate(answers) if isinstance(answer, OutsideDomain)}
-    if not outside:
+    if OutsideDomain not in map(type, answers):
         return None
+    outside = {k: answer for k, answer in enumerate(answers) if isinstance(answer, OutsideDomain)}
     cuts = [objective.terms[k].cut_in_y(answer) for k, answer in outside.items()]
     normals = sp.vstack([sp.csr_array(cut.a[None]) for cut in cuts], format="csr")
     norms = np.sqrt((normals**2).sum(axis=1))

@@ -45,6 +45,7 @@ MOST_FAILURES = 8
 MOST_NULL_STEPS = 2000
 FIRST_PRECISION = 1e3  # times the tolerance, while nothing is known about the function's scale
 FARTHEST = 1e14  # times the size of the start, beyond which the function counts as unbounded
+UNREAD = Request(0.0)  # for oracles that do their best anyway, so that asking again would not help
 
 
 @dataclass(frozen=True)
@@ -213,7 +214,8 @@ class Engine:
         if view.point is not assembly.centre.y or view.ground_set is not ground_set:
             view = self._view = ground_set.seen_from(assembly.centre.y)
         problem = assembly.subproblem(proximal.metric, view.steps)
-        accuracy = Accuracy(gap, tolerance / 20, view.tolerances)
+        is_optional = self._trial.certificate is not None and self.function.rests_on_cuts
+        accuracy = Accuracy(gap, tolerance / 20, view.tolerances, is_optional)
         solution = self._solver.solve(problem, self._expected, accuracy, limits)
         proposal = Proposal(assembly, ground_set, solution, proximal.metric, proximal.weight.value)
         self._expected = max(proposal.potential, tolerance / 10)
@@ -223,12 +225,14 @@ class Engine:
         """Evaluate it, and take the step that this calls for. False if the function overflows."""
         function, share = self.function, 1.0 if self._trial.first_weight else self._steering.share
         y, predicted = proposal.candidate(share), share * proposal.decrease
-        request, levels = Request(PRECISION * predicted, deadline=limits.deadline), None
+        request, levels, is_inexact = UNREAD, None, function.objective.may_be_inexact
+        if is_inexact:
+            request = Request(PRECISION * predicted, deadline=limits.deadline)
         if self.ground_set.cuts is not None:
             y = self.ground_set.clipped(
                 self._anchor.deflected(y, self.value - predicted, predicted)
             )
-        elif function.objective.may_be_inexact:
+        elif is_inexact:
             levels = proposal.null_step_levels(share, self.settings.descent * predicted)
         try:
             answers = function.evaluate(y, request, levels)

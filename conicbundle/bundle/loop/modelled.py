@@ -1,6 +1,7 @@
 """All that the oracles have told so far: the cutting model, the centre and the best point."""
 
 from collections.abc import Sequence
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -128,8 +129,8 @@ class ModelledFunction:
 
     def newest_minorant_at_centre(self) -> float:
         y = self.centre.y
-        heights = [part.newest_minorant(self.objective, y) for part in self.parts]
-        return float(self.objective.linear @ y) + sum(heights)
+        heights = map(Part.newest_minorant, self.parts, self._layout.terms, repeat(y))
+        return self.objective.linear_part(y) + sum(heights)
 
     def newest_gradient(self) -> Floats:
         """Of the sum of the terms that have polyhedral models."""

@@ -12,8 +12,10 @@ from conicbundle.bundle.loop.weight import Weight
 
 # A cutting plane is worth more near the centre than at the end of the step, where the model is at
 # its worst. By convexity, one that denies the shorter step its decrease denies the whole one too.
+# So the step is shortened until new planes pass below the centre by this share of its prediction.
+CUT_ERROR, FIRST_SHARE, AGILITY = 0.4, 0.4, 0.1
 # Many models reach further than one, since their planes combine, so they share this cut in length.
-SHORTENING = 0.6
+MOST_SHORTENING = 0.75
 # A step that achieves this share of the prediction has found the model exact.
 EXACT, FALL_IF_EXACT = 0.8, 0.25
 
@@ -30,7 +32,7 @@ class Steering:
 
     def __init__(self, proximal: ProximalTerm, centre: Floats, steps: int) -> None:
         self.proximal, self.trail, self.share = proximal, Trail(((0, centre),)), 1.0
-        self._first_step = steps
+        self._first_step, self._near_share = steps, FIRST_SHARE
 
     def adapt(self, function: ModelledFunction, step: Outcome, steps: int, limit: float) -> None:
         """A trial of optimality holds the weight below its `limit`, and the shape as it is."""
@@ -53,12 +55,21 @@ class Steering:
         if step.achieved >= EXACT * step.predicted:
             self.share = 1.0
             return weight.scaled(FALL_IF_EXACT)
-        self.share = 1 - SHORTENING / function.cutting_plane_models
+        share, least = self._near_share, 1 - MOST_SHORTENING / function.cutting_plane_models
+        if not step.descent and (share == 1 or step.predicted < step.proposal.decrease):
+            excess = _cut_error(function, step) / (CUT_ERROR * step.proposal.decrease)
+            share /= min(max(excess, 1 / 4), 4) ** AGILITY
+        self.share = self._near_share = min(max(share, least), 1)
         return weight.balanced(error, slope, self.trail.length, descent=step.descent)
 
     def _by_kiwiel(self, function: ModelledFunction, step: Outcome) -> Weight:
         weight, proposal = self.proximal.weight, step.proposal
         if step.descent:
             return weight.after_descent(step.predicted, step.achieved)
-        cut_error = proposal.assembly.centre_value - function.newest_minorant_at_centre()
+        cut_error = _cut_error(function, step)
         return weight.after_null_step(step.predicted, step.achieved, proposal.potential, cut_error)
+
+
+def _cut_error(function: ModelledFunction, step: Outcome) -> float:
+    """How far the minorant of a null step lies below the function at the centre."""
+    return step.proposal.assembly.centre_value - function.newest_minorant_at_centre()

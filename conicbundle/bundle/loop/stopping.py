@@ -16,7 +16,9 @@ from typing import NamedTuple
 
 from conicbundle.bundle.loop.proposal import Proposal
 
-TRAILS, PROBES = 3.0, 5
+# R is at least so many trails after so many steps. The slower a run converges, the more trails it
+# has still to go, so the number grows with this power of the steps.
+TRAILS, AFTER_STEPS, SLOWNESS = 3.0, 100, 0.3
 # Below this share of the weight at which the trial began, rounding swamps the subproblem.
 LEAST_WEIGHT = 1e-11
 # A promise lasts, or is stuck, if it keeps this share over so many calls.
@@ -29,14 +31,18 @@ RETREAT, MOST_RETREATS = 3.0, 4
 class Scrutiny(NamedTuple):
     steps: float
     """The least R of a certificate, in steps at the weight before the trial."""
+    probes: int
     probe_share: float
     """Of the steps so far: a function that took many may hide more from a short look."""
+    fewest_steps: int
+    """A shorter run has not yet learnt its weight and metric, so all its probes are free."""
     negligible: float
     """The share of the tolerance below which a prediction is not worth a call."""
 
 
 # A balanced weight leads to a certificate by itself, and its long trail vouches for the distance.
-BALANCED, UNBALANCED = Scrutiny(20, 0.03, 0.02), Scrutiny(100, 0.2, 1)
+BALANCED = Scrutiny(steps=10, probes=3, probe_share=0.03, fewest_steps=50, negligible=0.02)
+UNBALANCED = Scrutiny(steps=100, probes=5, probe_share=0.2, fewest_steps=0, negligible=1)
 
 
 class Verdict(Enum):
@@ -66,18 +72,21 @@ class Trial:
         self._waiting_at = math.nan
 
     def judge(self, proposal: Proposal, tolerance: float, steps: int, trail: float) -> Verdict:
-        value = proposal.assembly.centre_value
-        if value < self._first_value - tolerance:
+        value, far = (
+            proposal.assembly.centre_value,
+            TRAILS * trail * (steps / AFTER_STEPS) ** SLOWNESS,
+        )
+        if value < self._first_value - tolerance or self._has_outgrown(tolerance, far):
             self._reset()
         if self.first_weight == 0:
-            if not self._begins(proposal, tolerance, steps, trail):
+            if not self._begins(proposal, tolerance, steps, far):
                 return Verdict.EVALUATE
             self.first_weight, self._first_value = proposal.weight, value
         if proposal.potential > tolerance:
             return self._judge_promise(proposal, steps)
 
         share = proposal.weight / self.first_weight
-        is_sure = self._doubt(proposal, share, trail) <= tolerance * (1 + 1e-9)
+        is_sure = self._doubt(proposal, share, far) <= tolerance * (1 + 1e-9)
         if is_sure and self._is_flat(proposal):
             self.certificate = proposal
             most_at_least_weight = proposal.error + proposal.slope * share / LEAST_WEIGHT
@@ -108,14 +117,14 @@ class Trial:
         self._reset()
         return factor
 
-    def _begins(self, proposal: Proposal, tolerance: float, steps: int, trail: float) -> bool:
+    def _begins(self, proposal: Proposal, tolerance: float, steps: int, far: float) -> bool:
         if proposal.potential > tolerance:
             return False
         if proposal.potential <= self.threshold(tolerance) or not proposal.solution.converged:
             return True
         if steps < self._retreating_until:
             return False
-        is_sure = self._doubt(proposal, 1, trail) <= tolerance
+        is_sure = self._doubt(proposal, 1, far) <= tolerance
         return is_sure or self._scrutiny is UNBALANCED or self._is_stuck(proposal)
 
     def _is_stuck(self, proposal: Proposal) -> bool:
@@ -125,20 +134,27 @@ class Trial:
         promises = self._promises = [*self._promises[-STUCK_CALLS:], proposal.potential]
         return len(promises) > STUCK_CALLS and promises[-1] >= STUCK * promises[0]
 
-    def _doubt(self, proposal: Proposal, share: float, trail: float) -> float:
+    def _doubt(self, proposal: Proposal, share: float, far: float) -> float:
         """The aggregate's error plus R times its gradient, at this share of the first weight."""
         slope = proposal.slope
-        far = TRAILS * trail * math.sqrt(slope * proposal.weight)
-        return proposal.error + max(slope, self._scrutiny.steps * share * slope, far)
+        gradient = math.sqrt(slope * proposal.weight)
+        return proposal.error + max(slope, self._scrutiny.steps * share * slope, far * gradient)
+
+    def _has_outgrown(self, tolerance: float, far: float) -> bool:
+        """Whether probes have taken the centre much further than the certificate reaches."""
+        return (
+            self.certificate is not None and self._doubt(self.certificate, 0, far) > 2 * tolerance
+        )
 
     def _is_flat(self, proposal: Proposal) -> bool:
         return self._gradient_tol is None or abs(proposal.gradient).max() <= self._gradient_tol
 
     def _judge_promise(self, proposal: Proposal, steps: int) -> Verdict:
-        probes = PROBES + self._scrutiny.probe_share * steps
+        scrutiny = self._scrutiny
+        probes = scrutiny.probes + scrutiny.probe_share * steps
         promises = self._promises = [*self._promises[-LASTING_CALLS:], proposal.potential]
         lasts = len(promises) > LASTING_CALLS and promises[-1] >= LASTING * promises[0]
-        is_vouched_for = self.certificate is not None and self._scrutiny is BALANCED
+        is_vouched_for = self.certificate is not None and scrutiny is BALANCED
         may_retreat = proposal.solution.converged and self._retreats < MOST_RETREATS
         if lasts and may_retreat and not is_vouched_for:
             self._retreating_until = steps + probes
@@ -146,5 +162,5 @@ class Trial:
         if self.certificate is None:
             return Verdict.EVALUATE
         self._probes += 1
-        usable = proposal.solution.converged and self._probes <= probes
-        return Verdict.EVALUATE if usable else Verdict.END
+        goes_on = self._probes <= probes or steps < scrutiny.fewest_steps
+        return Verdict.EVALUATE if goes_on and proposal.solution.converged else Verdict.END

@@ -1,28 +1,34 @@
 """How far the centre has come of late, which is the best hint of how far it has still to go."""
 
-import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from conicbundle.arrays import Floats
 from conicbundle.subproblem.metric import Metric
 
 # A centre is remembered each time the steps have grown by this factor.
 SPACING = 1.1
+# Fewer steps than these, or than one spacing, say little about the pace.
+FEWEST_STEPS = 10
 
 
-@dataclass(frozen=True, eq=False)
-class Trail:
+class Trail(NamedTuple):
     """Some centres with the steps at which they were reached. The first is half the run ago."""
 
     marks: tuple[tuple[int, Floats], ...]
     length: float = 0.0
-    """From the first mark to the centre."""
+    """The way from the first mark, at the slowest pace that the centre has had since any mark.
+
+    A run that converges fast thus forgets how far it came at first.
+    """
 
     def after_descent(self, steps: int, centre: Floats, shape: Metric) -> "Trail":
         marks = self.marks
         while len(marks) > 1 and marks[1][0] <= steps / 2:
             marks = marks[1:]
+        span, length = steps - marks[0][0], shape.distance(centre, marks[0][1])
+        for then, mark in marks[1:]:
+            if steps >= max(then + FEWEST_STEPS, SPACING * then):
+                length = min(length, shape.distance(centre, mark) * span / (steps - then))
         if steps >= SPACING * marks[-1][0]:
             marks += ((steps, centre),)
-        way = centre - marks[0][1]
-        return Trail(marks, math.sqrt(way @ (shape @ way)))
+        return Trail(marks, length)

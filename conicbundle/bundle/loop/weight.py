@@ -18,7 +18,7 @@ GOOD = 0.5
 PATIENCE = 3
 LARGEST_CHANGE = 10.0
 # The distance to the minimum is taken as so many steps, or this share of the trail if that is more.
-STEPS_AHEAD, TRAIL_AHEAD = 2.5, 0.7
+STEPS_AHEAD, TRAIL_AHEAD = 1.5, 0.7
 # The powers of the imbalance by which a descent step lowers the weight, and a null step raises it.
 FALL, RISE = 0.3, 0.1
 

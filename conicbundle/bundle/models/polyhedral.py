@@ -24,8 +24,7 @@ from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.problem import Block
 from conicbundle.subproblem.rows import VectorRows
 
-MOST_MINORANTS = 250
-MOST_ENTRIES = 8_000_000
+MOST_MINORANTS, MOST_ENTRIES = 1000, 8_000_000
 # A contradiction of up to this share of the value looks like a solver's gap.
 SOLVERS_GAP = 0.05
 
@@ -36,13 +35,13 @@ class PolyhedralModel(Model):
 
     size: int
     bundle: Bundle
-    most: int = MOST_MINORANTS
+    most: int
     centre: Floats | None = None
     ceiling: float = np.inf
 
     @classmethod
     def empty(cls, size: int, most: int = MOST_MINORANTS) -> "PolyhedralModel":
-        return cls(size, Bundle(), min(most, MOST_MINORANTS))
+        return cls(size, Bundle(), most)
 
     def blocks(self, centre: Floats) -> list[Block]:
         bundle = self.bundle if centre is self.centre else self.bundle.seen_from(centre)
@@ -52,12 +51,9 @@ class PolyhedralModel(Model):
     def updated(
         self, point: Floats, evaluation: Evaluation, weights: Weights | None, *, descent: bool
     ) -> "PolyhedralModel":
-        centre, ceiling, minorants = self.centre, self.ceiling, evaluation.minorants
-        shares, room = (
-            weights and weights.final[0],
-            _capacity(self.most, self.size) - len(minorants),
-        )
-        bundle = self.bundle.updated(minorants, point, shares, room, self._merged)
+        centre, ceiling, shares = self.centre, self.ceiling, weights and weights.final[0]
+        most = _capacity(self.most, self.size)
+        bundle = self.bundle.updated(evaluation.minorants, point, shares, most, self._merged)
         if bundle.height > ceiling and centre is not None:
             _check_below(bundle, centre, ceiling)
         if descent:
@@ -77,7 +73,7 @@ class PolyhedralModel(Model):
         return combine(weights.final[0][used], [self.bundle.primals[i] for i in used])
 
     def newest_minorant(self, u: Floats) -> float:
-        return float(self.bundle.constants[-1] + self.bundle.gradients[-1].times(u))
+        return (self.bundle if u is self.centre else self.bundle.seen_from(u)).newest_value
 
     def extended(self, oracle: Any, size: int) -> "PolyhedralModel | None":
         tails = [oracle.extend_subgradient(primal, self.size) for primal in self.bundle.primals]
@@ -130,7 +126,7 @@ def _as_vectors(size: int, support: Indices, rows: Floats) -> list[Vector]:
 
 @lru_cache
 def _capacity(most: int, size: int) -> int:
-    return min(most, 10 + 2 * size, max(20, MOST_ENTRIES // max(size, 1)))
+    return min(most, MOST_MINORANTS, 10 + 2 * size, max(20, MOST_ENTRIES // max(size, 1)))
 
 
 def _check_below(bundle: Bundle, centre: Floats, ceiling: float) -> None:

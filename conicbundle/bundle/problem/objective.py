@@ -90,8 +90,11 @@ class Objective:
         weights, floors = self._weights_and_floors
         return list(map(operator.mul, weights, map(max, values, floors)))
 
+    def linear_part(self, y: Floats) -> float:
+        return self._linear.times(y)
+
     def value(self, point: Point) -> float:
-        return self._linear.times(point.y) + math.fsum(self.contributions(point.values))
+        return self.linear_part(point.y) + math.fsum(self.contributions(point.values))
 
     def error(self, point: Point) -> float:
         if not any(point.errors):

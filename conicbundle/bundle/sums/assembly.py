@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,6 @@ from conicbundle.subproblem.metric import Metric
 from conicbundle.subproblem.problem import Block, Polyhedron, Subproblem
 from conicbundle.subproblem.rows import VectorRows, stack_rows
 from conicbundle.subproblem.solution import Solution
-
-_orthant = lru_cache(maxsize=32)(NonnegativeCone)
 
 
 class Assembly(ABC):
@@ -76,7 +73,7 @@ class CutAssembly(Assembly):
             vectors += term.argument.images(bundle.gradients)
         constants, groups, excess = levelled(bundles, len(vectors), self._layout.traces, evaluated)
         rows = VectorRows(vectors, len(self.centre.y))
-        self._blocks = [Block(_orthant(len(vectors)), rows, constants, groups)]
+        self._blocks = [Block(NonnegativeCone(len(vectors)), rows, constants, groups)]
         return excess
 
     def values(self) -> Floats:

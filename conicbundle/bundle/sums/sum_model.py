@@ -52,9 +52,8 @@ class Part:
             ) from None
         return Part(self.members, model, self.shared)
 
-    def newest_minorant(self, objective: Objective, y: Floats) -> float:
-        term = self.term(objective)
-        height = self.model.newest_minorant(term.argument(y))
+    def newest_minorant(self, term: Term, centre: Floats) -> float:
+        height = self.model.newest_minorant(term.argument(centre))
         return term.weight * (max(height, 0) if term.penalised else height)
 
     def primals(self, weights: Weights) -> Sequence[Any]:

@@ -1,5 +1,7 @@
 """The non-negative orthant: the weights of single minorants."""
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -12,7 +14,10 @@ from conicbundle.subproblem.rows import Rows
 class NonnegativeCone(Cone):
     def __init__(self, size: int) -> None:
         self.size = self.degree = size
-        self.identity = np.ones(size)
+
+    @cached_property
+    def identity(self) -> Floats:  # type: ignore[override]
+        return np.ones(self.size)
 
     def scaling(self, x: Floats, z: Floats) -> NonnegativeScaling:
         return NonnegativeScaling(x, z)

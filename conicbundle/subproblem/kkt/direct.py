@@ -122,6 +122,7 @@ def _sparse_solver(
     analysis: Cholesky, gram: Sparse, diagonal: Floats
 ) -> Callable[[Floats], Floats]:
     for shift in SHIFTS:
-        if factor := analysis.factorize(gram, diagonal + shift * gram.diagonal()):
+        shifted = diagonal + shift * gram.diagonal() if shift else diagonal
+        if factor := analysis.factorize(gram, shifted):
             return factor.solve
     raise np.linalg.LinAlgError("the Schur complement is not positive definite")
