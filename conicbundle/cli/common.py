@@ -43,9 +43,11 @@ def add_command(
     return parser
 
 
-def add_run_options(parser: argparse.ArgumentParser) -> None:
+def add_run_options(parser: argparse.ArgumentParser, usual_tol: str = "1e-6") -> None:
     add = parser.add_argument
-    add("--tol", type=float, default=1e-6, help="relative accuracy to reach (default: 1e-6)")
+    add(
+        "--tol", type=float, default=1e-6, help=f"relative accuracy to reach (default: {usual_tol})"
+    )
     add("--time-limit", type=float, metavar="SECONDS", help="stop with the best result by then")
     add("--threads", type=int, metavar="N", help="threads to use (default: all that pay)")
     add("--seed", type=natural_number, default=0, help="seed of all random choices (default: 0)")

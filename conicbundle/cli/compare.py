@@ -17,6 +17,10 @@ from conicbundle.errors import InputError, SideOutput
 from conicbundle.io import GRAPH_FORMATS
 from conicbundle.status import Status
 
+DEFAULTS = {"vertices": 2000, "tol": 1e-6}
+# Its rank is high, and plain MINRES needs 10,000 products for each system beyond these digits.
+THETA_DEFAULTS = {"vertices": 200, "tol": 1e-3}
+
 
 def register(commands: Commands) -> None:
     parser = add_command(
@@ -36,9 +40,8 @@ def register(commands: Commands) -> None:
     add(
         "--vertices",
         type=natural_number,
-        default=2000,
         metavar="N",
-        help="of the generated graph or town (default: 2000)",
+        help="of the generated graph or town (default: 2000, and 200 for theta)",
     )
     add(
         "--cuts",
@@ -56,12 +59,16 @@ def register(commands: Commands) -> None:
     add("--subproblems", type=natural_number, metavar="N", help="stop after so many")
     add("--csv", metavar="FILE", help="write a row for each system and back end")
     add("--plot", metavar="FILE", help="draw the paper's eight plots (.png, .pdf or .svg)")
-    add_run_options(parser)
+    add_run_options(parser, usual_tol="1e-6, and 1e-3 for theta")
+    parser.set_defaults(tol=None)
 
 
 def run(options: argparse.Namespace) -> int:
     from conicbundle.subproblem.kkt.comparison import KKTComparison
 
+    for name, value in (THETA_DEFAULTS if options.problem == "theta" else DEFAULTS).items():
+        if getattr(options, name) is None:
+            setattr(options, name, value)
     check_outputs(options.csv, plot=options.plot)
     comparison = KKTComparison(options.backends, subproblems=options.subproblems, seed=options.seed)
     shared = {name: getattr(options, name) for name in ("tol", "time_limit", "seed")}

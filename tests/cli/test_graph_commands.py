@@ -160,7 +160,7 @@ def test_compare_takes_options_before_its_graph(capsys):
     assert "missing.txt: cannot be read" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("problem", ["maxcut", "bisect", "minmax-bisect"])
+@pytest.mark.parametrize("problem", ["maxcut", "bisect", "minmax-bisect", "theta"])
 def test_compare(problem, capsys, tmp_path):
     arguments = [
         "compare",
