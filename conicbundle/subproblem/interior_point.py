@@ -90,7 +90,7 @@ def _follow_path(
     earlier, short_steps, steps = point, 0, 0
     most_steps = accuracy.iterations_for(point.problem, MAX_STEPS)
     while True:
-        feasible = bool(np.all(abs(point.row_residual) <= accuracy.rows))
+        feasible = not len(accuracy.rows) or bool(np.all(abs(point.row_residual) <= accuracy.rows))
         wanted_gap = max(accuracy.absolute, -accuracy.relative * point.objective)
         converged = feasible and point.gap <= wanted_gap and steps > 0
         stalled = short_steps >= (8 if patient else 3) or steps == most_steps
@@ -110,6 +110,6 @@ def _step(point: Iterate, solver: KKTSolver) -> tuple[Iterate, float]:
     predictor = newton.predictor()
     reach = min(1, newton.max_step(predictor))
     shrinkage = point.complementarity_after(predictor, reach) / point.complementarity
-    corrector = newton.corrector(predictor, reach, point.mu * np.clip(shrinkage, 0.03, 1) ** 2)
+    corrector = newton.corrector(predictor, reach, point.mu * min(max(shrinkage, 0.03), 1) ** 2)
     length = min(1, (0.9 + 0.08 * reach) * newton.max_step(corrector))
     return point.moved(corrector, length), length

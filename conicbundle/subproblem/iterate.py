@@ -9,6 +9,7 @@ import numpy as np
 from conicbundle.arrays import Floats
 from conicbundle.subproblem.barrier import Barrier
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
+from conicbundle.subproblem.cones.product import concatenated
 from conicbundle.subproblem.problem import Subproblem
 
 
@@ -117,7 +118,8 @@ def starting_point(problem: Subproblem, barrier: Barrier, guess: Guess) -> Itera
     multipliers = mu / slack
 
     # If all eigenvalues were the largest, this distance would give exactly μ.
-    distance = mu * problem.trace(problem.cone.identity) / problem.traces
+    weighted = concatenated([c.barrier_weight * c.identity for c, _ in problem.cone.factors])
+    distance = mu * problem.trace(weighted) / problem.traces
     zeta, x, z = _centred(problem, problem.constants + problem.bundle @ d, distance)
     if guess.weights is not None:
         x = _with_traces(problem, CENTRAL_SHARE * x + (1 - CENTRAL_SHARE) * guess.weights)

@@ -9,19 +9,23 @@ from conicbundle._kernels.cones.scaling cimport Scaling
 
 
 cdef class SecondOrderScaling(Scaling):
-    """𝔛 = β²(2wwᵀ − J) with wᵀJw = 1. Its symmetric root F maps z, and F⁻¹ maps x, to λ."""
+    """𝔛 = β²(2wwᵀ − J) with wᵀJw = 1. Its symmetric root F maps z, and F⁻¹ maps x, to λ.
+
+    Its target is the `barrier_weight` times μ.
+    """
 
     cdef readonly object direction
     cdef readonly double beta
     cdef double[::1] w, scaled, scaled_dx, scaled_dz
-    cdef double scaled_determinant
+    cdef double scaled_determinant, barrier_weight
 
-    def __init__(self, const double[::1] x, const double[::1] z):
+    def __init__(self, const double[::1] x, const double[::1] z, double barrier_weight):
         cdef Py_ssize_t n = x.shape[0], i
         cdef double size_x = hyperbolic_norm(n, data(x)), size_z = hyperbolic_norm(n, data(z))
         if not (size_x > 0 and size_z > 0):
             raise np.linalg.LinAlgError("an iterate has left the second-order cone")
         self.rows = self.columns = n
+        self.barrier_weight = barrier_weight
         self.w = self.direction = np.empty(n)
         self.scaled, self.scaled_dx, self.scaled_dz = np.empty((3, n))
         cdef double length = sqrt(2 + 2 * dot(n, data(x), data(z)) / (size_x * size_z))
@@ -79,7 +83,7 @@ cdef class SecondOrderScaling(Scaling):
         # Divide μe − a∘b by λ in the Jordan algebra.
         for i in range(1, n):
             out[i] = -(a[0] * b[i] + b[0] * a[i])
-        out[0] = scaled[0] * (mu - dot(n, a, b)) - dot(n - 1, scaled + 1, out + 1)
+        out[0] = scaled[0] * (self.barrier_weight * mu - dot(n, a, b)) - dot(n - 1, scaled + 1, out + 1)
         out[0] /= self.scaled_determinant
         for i in range(1, n):
             out[i] = (out[i] - out[0] * scaled[i]) / scaled[0]

@@ -65,7 +65,9 @@ def test_target_solves_the_linearised_complementarity(case):
     root = cone.root(scaling, np.eye(cone.size))
     second_order = jordan_product(cone, np.linalg.solve(root, dx), root @ dz)
     reached = jordan_product(cone, root @ z, root @ (z + scaling.target(0.3, dx, dz)))
-    np.testing.assert_allclose(reached, 0.3 * cone.identity - second_order, atol=1e-8)
+    central = 0.3 * cone.barrier_weight * cone.identity
+    np.testing.assert_allclose(reached, central - second_order, atol=1e-8)
+    assert central @ cone.identity == pytest.approx(0.3 * cone.degree)
 
 
 def test_a_point_outside_is_refused(case):

@@ -10,11 +10,14 @@ from conicbundle.subproblem.rows import Rows
 
 class SecondOrderCone(Cone):
     def __init__(self, size: int) -> None:
-        self.size, self.degree = size, 1
+        # With the share of one inequality among many, x would start so near the curved boundary
+        # that only short steps could follow it.
+        self.size, self.degree = size, max(1, size // 4)
+        self.barrier_weight = self.degree
         self.identity = np.eye(1, size)[0]
 
     def scaling(self, x: Floats, z: Floats) -> SecondOrderScaling:
-        return SecondOrderScaling(x, z)
+        return SecondOrderScaling(x, z, self.barrier_weight)
 
     def largest_eigenvalues(self, v: Floats) -> Floats:
         return np.full(self.size, v[0] + np.linalg.norm(v[1:]))

@@ -38,7 +38,8 @@ class SchurComplement:
     @cached_property
     def equations(self) -> Floats:
         problem = self._problem
-        chosen = np.flatnonzero(problem.equations)
+        if not len(chosen := np.flatnonzero(problem.equations)):
+            return np.zeros((0, problem.variables))
         return problem.constraints.take(chosen, problem.free.astype(np.float64))
 
     def operator(self, *, share_of_diagonal: float = 1.0) -> Operator:
