@@ -2,7 +2,8 @@
 
     python -m benchmarks.sdp.uses DATA [cvxpy] [start] [hypercube] [completion] [cycles]
 
-DATA has gset/ and biqmac/. Times are CPU seconds on one thread, at a tolerance of 1e-4.
+DATA has gset/, biqmac/ and sdplib/. Times are CPU seconds on one thread. The tolerance is 1e-4, and
+1e-6 for the SDPLIB files, which go to the barrier method.
 """
 
 import argparse
@@ -59,10 +60,13 @@ def cvxpy(options: argparse.Namespace) -> None:
 
 
 def start(options: argparse.Namespace) -> None:
-    """Each entry of a sparse cost changes by 1%, and a dense C becomes DCD with such a D."""
-    harness.print_titles(["problem", "status", "cold", "steps", "warm", "steps"])
+    """Each entry of a sparse cost changes by 1%, and a dense C becomes DCD with such a D.
+
+    `again` starts at the changed problem's own solution, which shows what no start can save.
+    """
+    harness.print_titles(["problem", "status", "cold", "steps", "warm", "steps", "gain", "again"])
     rng, known = np.random.default_rng(0), problems.standard(options.data)
-    for name in "theta_G43", "completion", "so3", "max3cut_G14", "sos", "ising":
+    for name in "theta_G43", "completion", "so3", "max3cut_G14", "sos", "ising", "theta_G11":
         given = known[name][0]()
         sizes, entries = (
             [given.order] + [-given.slacks] * (given.slacks > 0),
@@ -76,11 +80,28 @@ def start(options: argparse.Namespace) -> None:
             cb.SemidefiniteProgram._from_entries(1.0 * given.b, sizes, each)
             for each in (entries, changed)
         )
-        cold, cold_time = clocked(cb.solve_sdp, new, tol=TOL)
-        warm, warm_time = clocked(cb.solve_sdp, new, tol=TOL, start=cb.solve_sdp(old, tol=TOL))
-        harness.print_row(
-            [name, warm.status, cold_time, cold.iterations, warm_time, warm.iterations]
-        )
+        _print_gain(name, old, new, tol=TOL)
+    for name in "arch0", "control2", "theta2", "truss5", "ss30":
+        old = cb.read_sdpa(options.data / f"sdplib/{name}.dat-s")
+        entries, change = old.entries, 1 + 0.01 * rng.standard_normal(len(old.entries.values))
+        changed = entries._replace(values=entries.values * np.where(entries.matrices, 1, change))
+        new = cb.SemidefiniteProgram._from_entries(old.b, old.block_sizes, changed)
+        _print_gain(name, old, new, tol=1e-6)
+
+
+def _print_gain(
+    name: str, old: cb.SemidefiniteProgram, new: cb.SemidefiniteProgram, tol: float
+) -> None:
+    """Each time is the least of three, which take turns."""
+    starts = None, cb.solve_sdp(old, tol=tol), cb.solve_sdp(new, tol=tol)
+    runs = [[clocked(cb.solve_sdp, new, tol=tol, start=each) for each in starts] for _ in range(3)]
+    (cold, cold_time), (warm, warm_time), (_, again) = (
+        min(each, key=lambda run: float(run[1])) for each in zip(*runs, strict=True)
+    )
+    gain = figure(float(cold_time) / float(warm_time))
+    harness.print_row(
+        [name, warm.status, cold_time, cold.iterations, warm_time, warm.iterations, gain, again]
+    )
 
 
 def hypercube(_: argparse.Namespace, bits: int = 17) -> None:

@@ -16,7 +16,7 @@ MOST_LEFT, LEAST_LEFT, MOST_MEASURED_STEPS = 0.15, 0.004, 200
 # The dual error is small enough at this share of what is allowed.
 ENOUGH = 0.6
 # Measuring costs about a step, so it waits for the gradient, but for no more than so many steps.
-FEWEST_BETWEEN, MOST_BETWEEN = 3, 16
+FEWEST_BETWEEN, MOST_BETWEEN = 6, 24
 
 
 class Errors(NamedTuple):
@@ -52,8 +52,8 @@ class AtBalance:
         wanted = max(primal, ENOUGH * self._allowed)
         if dual <= wanted:
             return True
-        # The dual error falls about like the gradient, and jumps on the way.
-        self._awaited, self._measured_at = 1.5 * left * wanted / dual, steps
+        # The dual error falls about like the gradient.
+        self._awaited, self._measured_at = left * wanted / dual, steps
         return False
 
 

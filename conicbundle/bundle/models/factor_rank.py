@@ -23,14 +23,6 @@ def with_orthogonal_columns(factor: Floats) -> Floats:
     return turned
 
 
-def without_dead_lines(factor: Floats) -> Floats:
-    """With orthogonal columns. A solution's rank is settled, so it needs little room to grow."""
-    factor = with_orthogonal_columns(factor)
-    squares = np.einsum("ij,ij->j", factor, factor)
-    alive = int(np.count_nonzero(squares > DEAD * squares.mean()))
-    return factor[:, : LINE * math.ceil((alive + SEEDED_COLUMNS) / LINE)]
-
-
 def sown(factor: Floats, seeds: Floats, mass: float, variables: int) -> Floats:
     """The next start, from orthogonal columns of length one and Ritz vectors.
 
@@ -48,7 +40,10 @@ def sown(factor: Floats, seeds: Floats, mass: float, variables: int) -> Floats:
 
     # Some solution has r(r + 1)/2 at most the number of constraints (Barvinok and Pataki).
     most = min(order, math.sqrt(2 * variables + 2) + 1)
-    wanted = GROWTH * width if is_short and alive >= width - 1 else min(width, 1.15 * alive + 2)
+    # A factor that lacks no direction needs little room to grow.
+    wanted = min(width, (1.15 if is_short else 1) * alive + 2)
+    if is_short and alive >= width - 1:
+        wanted = GROWTH * width
     start = np.zeros((order, LINE * math.ceil(min(wanted, most) / LINE)))
     start[:, :width] = factor[:, : start.shape[1]]
     if (fresh := start.shape[1] - width) > 0:

@@ -15,7 +15,7 @@ from conicbundle.bundle.loop.engine import Engine, Problem, Settings
 from conicbundle.bundle.loop.proximal import ProximalTerm
 from conicbundle.bundle.models.ascent_stops import AtShare
 from conicbundle.bundle.models.factor_ascent import ascended
-from conicbundle.bundle.models.factor_rank import LINE, without_dead_lines
+from conicbundle.bundle.models.factor_rank import LINE
 from conicbundle.bundle.models.response import Response
 from conicbundle.bundle.models.spectral import Aggregate, SpectralModel
 from conicbundle.bundle.problem.compose import terms_of
@@ -94,7 +94,6 @@ class SpectralSteps:
         else:
             self.bound = self._given or ROOM * float(np.vdot(start.factor, start.factor))
             self._primal_error = math.inf  # the first one shows the change, not the pace
-            start = start._replace(factor=without_dead_lines(start.factor))
             self._shape = self._shape_at(start.factor)
             weight = start.weight or weight
         self._restart(start._replace(weight=weight), limits)
