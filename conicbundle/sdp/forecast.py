@@ -13,7 +13,6 @@ from scipy.sparse.csgraph import connected_components
 
 from conicbundle.barrier.problem import BlockProblem
 from conicbundle.bundle.functions.stored_matrices import CROWDED
-from conicbundle.bundle.models.factor_ascent import FEWEST_VARIABLES
 
 FLOPS = 3e10
 BARRIER_STEPS, ASCENT_STEPS = 25, 35
@@ -73,7 +72,7 @@ class Forecast:
 
     @property
     def _looks_ahead(self) -> bool:
-        return self.constraints >= FEWEST_VARIABLES and self.terms <= CROWDED * self.order
+        return self.terms <= CROWDED * self.order
 
 
 class Race:
