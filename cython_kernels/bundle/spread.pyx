@@ -6,8 +6,6 @@ from libc.math cimport INFINITY, fabs
 
 from conicbundle._kernels.subproblem.vectors cimport doubles
 
-cdef double MEMORY = 0.99
-
 
 cdef class Spread:
     """`variance` sums the entries' squared changes, and `peaks` holds their largest sizes."""
@@ -35,5 +33,5 @@ cdef class Spread:
         cdef double scale = 1 / total
         for j in range(size if 0 < scale < INFINITY else 0):
             change = new[j] - old[j]
-            variance[j] = scale * change * change + MEMORY * variance[j]
+            variance[j] += scale * change * change
         self.last, self.observed = gradient, self.observed + 1

@@ -268,6 +268,16 @@ def test_an_oracle_may_reuse_and_change_its_arrays():
     assert not start.any()
 
 
+@pytest.mark.parametrize(
+    "stored",
+    [lambda g: g.repeat(2)[::2], lambda g: g.astype(">f8"), lambda g: np.frombuffer(g.tobytes())],
+    ids=["strided", "big-endian", "read-only"],
+)
+def test_a_subgradient_may_lie_anyhow_in_memory(stored):
+    result = cb.minimize(lambda y: (abs(y - 1).sum(), stored(np.sign(y - 1))), np.zeros(3))
+    np.testing.assert_allclose(result.x, 1, atol=1e-5)
+
+
 def test_several_minorants_a_call_save_calls():
     pieces = Pieces.random(np.random.default_rng(0), 20)
 

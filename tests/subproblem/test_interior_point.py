@@ -50,3 +50,16 @@ def test_solution_matches_clarabel(mix, ground):
         assert found.converged, name
         assert found.point.objective == pytest.approx(value, abs=1e-6)
         np.testing.assert_allclose(found.point.at.d, step, atol=1e-3)
+
+
+@pytest.mark.parametrize("ground", GROUND_SETS)
+def test_old_weights_may_be_anywhere_on_the_simplices(ground):
+    rng = np.random.default_rng(6)
+    problem = random_subproblem(rng, 12, "n", ground)
+    accuracy = Accuracy(0, 1e-8, np.full(len(problem.equations), 1e-9))
+    vertex = problem.traces[0] * np.eye(problem.cone.size)[0]
+    for weights in (vertex, 0 * vertex):
+        guess = Guess(1, np.zeros(12), weights)
+        found = solve_subproblem(problem, as_kkt_solver("direct", rng), guess, accuracy, Limits())
+        assert found.converged
+        assert found.point.objective == pytest.approx(solve_by_clarabel(problem)[0], abs=1e-6)

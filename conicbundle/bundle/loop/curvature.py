@@ -1,7 +1,8 @@
 """A variable metric, estimated from the subgradients of the polyhedral models.
 
 A variable whose entry varies much from one subgradient to the next is in a large unit, or sharply
-curved, and should take short steps. The diagonal follows a running mean of these squared changes.
+curved, and should take short steps. The diagonal follows the sum of these squared changes.
+None is forgotten, since a variable may rest for hundreds of steps without being any less curved.
 
 For the low-rank part, a minorant whose gradient differs by δ from the aggregate's, and which lies e
 below the model, shows a curvature of about δδᵀ/e.

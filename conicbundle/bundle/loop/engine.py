@@ -39,6 +39,8 @@ from conicbundle.threads import blas_threads_for
 # All are shares of the decrease that the model predicts. An oracle's error stays well below what a
 # descent step has to achieve, or a far too long step could pass for one and spoil the centre.
 DESCENT, PRECISION = 0.1, 0.02
+# Cutting planes are gathered one by one, and pay for a move of the centre only if it gains more.
+DESCENT_ON_CUTS = 0.2
 # A subproblem is solved loosely, unless that would throw away the accuracy of looking ahead.
 SUBPROBLEM_GAP, GAP_AFTER_LOOKING_AHEAD = 0.3, 0.02
 MOST_FAILURES = 8
@@ -56,7 +58,7 @@ class Settings:
     rng: np.random.Generator
     executor: Submitter | None = None
     individual: int | None = None
-    descent: float = DESCENT
+    descent: float | None = None
     """What moves the centre. A caller who proves the result itself may let the function rise."""
     gradient_tol: float | None = None
 
@@ -124,7 +126,7 @@ class Engine:
             if self.function.can_be_sharpened_to(scale):
                 self.function.sharpen(Request(PRECISION * scale, deadline=limits.deadline))
                 continue
-            match trial.judge(proposal, tolerance, self.steps, self._steering.trail.length):
+            match trial.judge(proposal, tolerance, self.steps, self._steering.trail.way):
                 case Verdict.EVALUATE:
                     if proposal.is_usable and self._try_candidate(proposal, limits):
                         return self._diagnosis()
@@ -174,6 +176,12 @@ class Engine:
 
     def scale_weight(self, factor: float) -> None:
         self.proximal = self.proximal.scaled(factor)
+
+    @property
+    def _descent(self) -> float:
+        return self.settings.descent or (
+            DESCENT_ON_CUTS if self.function.rests_on_cuts else DESCENT
+        )
 
     def _evaluate_first_centre(
         self, problem: Problem, limits: Limits, decrease: float | None
@@ -233,7 +241,7 @@ class Engine:
                 self._anchor.deflected(y, self.value - predicted, predicted)
             )
         elif is_inexact:
-            levels = proposal.null_step_levels(share, self.settings.descent * predicted)
+            levels = proposal.null_step_levels(share, self._descent * predicted)
         try:
             answers = function.evaluate(y, request, levels)
         except NotFiniteError as error:
@@ -265,8 +273,9 @@ class Engine:
         function = self.function
         candidate = function.valued(Point.of(y, evaluations))
         achieved = proposal.assembly.centre_value - candidate.value
-        descent = achieved >= self.settings.descent * predicted and candidate.error < math.inf
+        descent = achieved >= self._descent * predicted and candidate.error < math.inf
         function.absorb(proposal, candidate, evaluations, request, descent=descent)
+        self._trial.heed(predicted, achieved)
         outcome = Outcome(proposal, predicted, achieved, descent)
         self._steering.adapt(function, outcome, self.steps + 1, self._trial.weight_limit)
         self._expected *= max(1, proposal.weight / self.proximal.weight.value)

@@ -13,7 +13,7 @@ from conicbundle.bundle.loop.weight import Weight
 # A cutting plane is worth more near the centre than at the end of the step, where the model is at
 # its worst. By convexity, one that denies the shorter step its decrease denies the whole one too.
 # So the step is shortened until new planes pass below the centre by this share of its prediction.
-CUT_ERROR, FIRST_SHARE, AGILITY = 0.4, 0.4, 0.1
+CUT_ERROR, FIRST_SHARE, AGILITY = 0.33, 0.4, 0.1
 # Many models reach further than one, since their planes combine, so they share this cut in length.
 MOST_SHORTENING = 0.75
 # A step that achieves this share of the prediction has found the model exact.

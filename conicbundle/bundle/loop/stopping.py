@@ -1,8 +1,8 @@
 """When a small predicted decrease may be believed.
 
 The aggregate proves that nothing within a distance R is lower than its error plus R times its
-gradient. It is a certificate if that is within the tolerance for an R of many steps, and of several
-times the centre's trail. A weight that is too large predicts little anywhere, so a small prediction
+gradient. It is a certificate if that is within the tolerance for an R of many steps, and for more
+than the centre's trail. A weight that is too large predicts little anywhere, so a small prediction
 starts a trial, in which the weight is lowered until there is a certificate. After that, a few calls
 probe the longest steps for which the model still promises anything. Real progress ends the trial.
 
@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 from conicbundle.bundle.loop.proposal import Proposal
 
-# R is at least so many trails after so many steps. The slower a run converges, the more trails it
-# has still to go, so the number grows with this power of the steps.
-TRAILS, AFTER_STEPS, SLOWNESS = 3.0, 100, 0.3
+TRAILS = 1.6
+# A probe counts in full if the function rises by so many times the decrease that was promised.
+STEEP, LEAST_COUNT = 20.0, 0.1
 # Below this share of the weight at which the trial began, rounding swamps the subproblem.
 LEAST_WEIGHT = 1e-11
 # A promise lasts, or is stuck, if it keeps this share over so many calls.
@@ -34,15 +34,13 @@ class Scrutiny(NamedTuple):
     probes: int
     probe_share: float
     """Of the steps so far: a function that took many may hide more from a short look."""
-    fewest_steps: int
-    """A shorter run has not yet learnt its weight and metric, so all its probes are free."""
     negligible: float
     """The share of the tolerance below which a prediction is not worth a call."""
 
 
 # A balanced weight leads to a certificate by itself, and its long trail vouches for the distance.
-BALANCED = Scrutiny(steps=10, probes=3, probe_share=0.03, fewest_steps=50, negligible=0.02)
-UNBALANCED = Scrutiny(steps=100, probes=5, probe_share=0.2, fewest_steps=0, negligible=1)
+BALANCED = Scrutiny(steps=10, probes=3, probe_share=0.02, negligible=0.02)
+UNBALANCED = Scrutiny(steps=100, probes=5, probe_share=0.2, negligible=1)
 
 
 class Verdict(Enum):
@@ -65,28 +63,25 @@ class Trial:
     def _reset(self) -> None:
         self.certificate: Proposal | None = None
         """The latest one."""
-        self.first_weight, self._first_value, self._probes = 0.0, -math.inf, 0
+        self.first_weight, self._first_value, self._probes = 0.0, -math.inf, 0.0
         self.weight_limit = math.inf
         """Null steps may not raise the weight above this."""
         self._promises: list[float] = []
         self._waiting_at = math.nan
 
     def judge(self, proposal: Proposal, tolerance: float, steps: int, trail: float) -> Verdict:
-        value, far = (
-            proposal.assembly.centre_value,
-            TRAILS * trail * (steps / AFTER_STEPS) ** SLOWNESS,
-        )
-        if value < self._first_value - tolerance or self._has_outgrown(tolerance, far):
+        value = proposal.assembly.centre_value
+        if value < self._first_value - tolerance or self._has_outgrown(tolerance, trail):
             self._reset()
         if self.first_weight == 0:
-            if not self._begins(proposal, tolerance, steps, far):
+            if not self._begins(proposal, tolerance, steps, trail):
                 return Verdict.EVALUATE
             self.first_weight, self._first_value = proposal.weight, value
         if proposal.potential > tolerance:
             return self._judge_promise(proposal, steps)
 
         share = proposal.weight / self.first_weight
-        is_sure = self._doubt(proposal, share, far) <= tolerance * (1 + 1e-9)
+        is_sure = self._doubt(proposal, share, trail) <= tolerance * (1 + 1e-9)
         if is_sure and self._is_flat(proposal):
             self.certificate = proposal
             most_at_least_weight = proposal.error + proposal.slope * share / LEAST_WEIGHT
@@ -95,6 +90,14 @@ class Trial:
         if share <= LEAST_WEIGHT:
             return Verdict.END
         return Verdict.LOWER_THE_WEIGHT
+
+    def heed(self, predicted: float, achieved: float) -> None:
+        """At a minimum the function rises steeply along a probe, and in a valley it hardly does.
+
+        So the less it has risen, the less that probe counts.
+        """
+        if self.certificate is not None and self._scrutiny is BALANCED:
+            self._probes -= 1 - min(max(-achieved / (STEEP * predicted), LEAST_COUNT), 1)
 
     def threshold(self, tolerance: float) -> float:
         """The least prediction for which a step may be taken."""
@@ -108,6 +111,8 @@ class Trial:
             factor = max(factor, self.first_weight / self._scrutiny.steps / proposal.weight)
         factor = min(factor, 0.25)
         self.weight_limit, self._promises = factor * proposal.weight, []
+        if self._scrutiny is BALANCED:  # It has few probes, so longer steps get some back.
+            self._probes /= 2
         return factor
 
     def restored(self, proposal: Proposal) -> float:
@@ -117,14 +122,14 @@ class Trial:
         self._reset()
         return factor
 
-    def _begins(self, proposal: Proposal, tolerance: float, steps: int, far: float) -> bool:
+    def _begins(self, proposal: Proposal, tolerance: float, steps: int, trail: float) -> bool:
         if proposal.potential > tolerance:
             return False
         if proposal.potential <= self.threshold(tolerance) or not proposal.solution.converged:
             return True
         if steps < self._retreating_until:
             return False
-        is_sure = self._doubt(proposal, 1, far) <= tolerance
+        is_sure = self._doubt(proposal, 1, trail) <= tolerance
         return is_sure or self._scrutiny is UNBALANCED or self._is_stuck(proposal)
 
     def _is_stuck(self, proposal: Proposal) -> bool:
@@ -134,17 +139,16 @@ class Trial:
         promises = self._promises = [*self._promises[-STUCK_CALLS:], proposal.potential]
         return len(promises) > STUCK_CALLS and promises[-1] >= STUCK * promises[0]
 
-    def _doubt(self, proposal: Proposal, share: float, far: float) -> float:
+    def _doubt(self, proposal: Proposal, share: float, trail: float) -> float:
         """The aggregate's error plus R times its gradient, at this share of the first weight."""
         slope = proposal.slope
-        gradient = math.sqrt(slope * proposal.weight)
-        return proposal.error + max(slope, self._scrutiny.steps * share * slope, far * gradient)
+        far = TRAILS * trail * math.sqrt(slope * proposal.weight)
+        return proposal.error + max(slope, self._scrutiny.steps * share * slope, far)
 
-    def _has_outgrown(self, tolerance: float, far: float) -> bool:
+    def _has_outgrown(self, tolerance: float, trail: float) -> bool:
         """Whether probes have taken the centre much further than the certificate reaches."""
-        return (
-            self.certificate is not None and self._doubt(self.certificate, 0, far) > 2 * tolerance
-        )
+        certificate = self.certificate
+        return certificate is not None and self._doubt(certificate, 0, trail) > 2 * tolerance
 
     def _is_flat(self, proposal: Proposal) -> bool:
         return self._gradient_tol is None or abs(proposal.gradient).max() <= self._gradient_tol
@@ -162,5 +166,5 @@ class Trial:
         if self.certificate is None:
             return Verdict.EVALUATE
         self._probes += 1
-        goes_on = self._probes <= probes or steps < scrutiny.fewest_steps
-        return Verdict.EVALUATE if goes_on and proposal.solution.converged else Verdict.END
+        usable = proposal.solution.converged and self._probes <= probes
+        return Verdict.EVALUATE if usable else Verdict.END

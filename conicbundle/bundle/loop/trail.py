@@ -15,8 +15,10 @@ class Trail(NamedTuple):
     """Some centres with the steps at which they were reached. The first is half the run ago."""
 
     marks: tuple[tuple[int, Floats], ...]
+    way: float = 0.0
+    """From the first mark to the centre."""
     length: float = 0.0
-    """The way from the first mark, at the slowest pace that the centre has had since any mark.
+    """What the way would be at the slowest pace that the centre has had since any mark.
 
     A run that converges fast thus forgets how far it came at first.
     """
@@ -25,10 +27,11 @@ class Trail(NamedTuple):
         marks = self.marks
         while len(marks) > 1 and marks[1][0] <= steps / 2:
             marks = marks[1:]
-        span, length = steps - marks[0][0], shape.distance(centre, marks[0][1])
+        span = steps - marks[0][0]
+        way = length = shape.distance(centre, marks[0][1])
         for then, mark in marks[1:]:
             if steps >= max(then + FEWEST_STEPS, SPACING * then):
                 length = min(length, shape.distance(centre, mark) * span / (steps - then))
         if steps >= SPACING * marks[-1][0]:
             marks += ((steps, centre),)
-        return Trail(marks, length)
+        return Trail(marks, way, length)

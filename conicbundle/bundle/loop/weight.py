@@ -17,16 +17,19 @@ GOOD = 0.5
 # After so many descent steps in a row, longer ones are tried anyway.
 PATIENCE = 3
 LARGEST_CHANGE = 10.0
-# The distance to the minimum is taken as so many steps, or this share of the trail if that is more.
-STEPS_AHEAD, TRAIL_AHEAD = 1.5, 0.7
+# The distance to the minimum is taken as so many steps, or so many trails if that is more.
+STEPS_AHEAD, TRAIL_AHEAD = 1.0, 1.1
+# Long steps make a long trail, which asks for longer ones. So after this many null steps in a row,
+# the distance counts for less and less.
+LONG_WAIT = 20
 # The powers of the imbalance by which a descent step lowers the weight, and a null step raises it.
-FALL, RISE = 0.3, 0.1
+FALL, RISE = 0.3, 0.25
 
 
 class Weight(NamedTuple):
     value: float
     streak: int = 0
-    """Descent steps (positive) or null steps (negative) in a row since the value last changed."""
+    """Descent steps (positive) or null steps (negative) in a row; for Kiwiel's rule, at one value."""
     variation: float = math.inf
     """An estimate of how much the function varies near the centre."""
 
@@ -50,9 +53,12 @@ class Weight(NamedTuple):
 
     def balanced(self, error: float, slope: float, trail: float, *, descent: bool) -> "Weight":
         """`slope` is the gradient's norm times the step's length."""
+        streak = 0 if descent else min(self.streak, 0) - 1
         ahead = max(STEPS_AHEAD * slope, TRAIL_AHEAD * trail * math.sqrt(slope * self.value))
+        ahead *= LONG_WAIT / max(LONG_WAIT, -streak)
         imbalance = min(max(error / ahead, 1 / LARGEST_CHANGE), LARGEST_CHANGE) if ahead else 1.0
-        return self.scaled(min(imbalance, 1) ** FALL if descent else max(imbalance, 1) ** RISE)
+        factor = min(imbalance, 1) ** FALL if descent else max(imbalance, 1) ** RISE
+        return Weight(factor * self.value, streak, self.variation)
 
     def scaled(self, factor: float) -> "Weight":
         return Weight(factor * self.value, 0, self.variation)

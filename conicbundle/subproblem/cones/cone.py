@@ -23,8 +23,8 @@ class Cone(ABC):
     """A symmetric cone whose elements are vectors of `size` entries.
 
     `identity` is the trace vector. On the central path, x∘z is μ times it and the `barrier_weight`,
-    so that xᵀz is μ times the `degree`. The Nesterov-Todd scaling is compiled, and so is all that an
-    interior point step does with it.
+    so that xᵀz is μ times the `degree`. The Nesterov-Todd scaling is compiled, and so is all that
+    an interior point step does with it.
     """
 
     size: int

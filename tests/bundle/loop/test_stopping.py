@@ -1,6 +1,11 @@
 from types import SimpleNamespace
 
-from conicbundle.bundle.loop.stopping import UNBALANCED, Trial, Verdict
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import conicbundle as cb
+from conicbundle.bundle.loop.stopping import BALANCED, UNBALANCED, Trial, Verdict
 
 
 def proposal(weight, error, slope):
@@ -32,3 +37,30 @@ def test_a_lasting_promise_leads_back_to_small_steps_for_a_while():
     small = proposal(1, 0.3, 0.3)
     assert trial.judge(small, 1, 51, 0) == Verdict.EVALUATE
     assert trial.judge(small, 1, 100, 0) == Verdict.LOWER_THE_WEIGHT
+
+
+def test_a_certificate_is_void_once_the_centre_has_gone_beyond_it():
+    def verdicts(trail):
+        trial = Trial(BALANCED)
+        assert trial.judge(proposal(1, 0.3, 0.01), 1, 100, 1) == Verdict.LOWER_THE_WEIGHT
+        return {trial.judge(proposal(0.01, 1, 2), 1, 100, trail) for _ in range(20)}
+
+    assert Verdict.END in verdicts(trail=1)
+    assert verdicts(trail=100) == {Verdict.EVALUATE}
+
+
+@pytest.mark.parametrize("size", [6, 10, 12, 18])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loose_tolerance_holds_in_a_narrow_valley(size, seed):
+    rng = np.random.default_rng(seed)
+    rotation = np.linalg.qr(rng.standard_normal((size, size)))[0]
+    matrix = rng.standard_normal((3 * size, size)) * np.geomspace(1, 1e6, size) @ rotation
+    b = 10 * rng.standard_normal(3 * size)
+    minimum = -linprog(b, A_eq=matrix.T, b_eq=np.zeros(size), bounds=(-1, 1)).fun
+
+    def f(y):
+        return abs(matrix @ y - b).sum(), np.sign(matrix @ y - b) @ matrix
+
+    result = cb.minimize(f, np.zeros(size), tol=1e-2)
+    assert result.status == "optimal"
+    assert result.fun - minimum <= 1e-2 * (1 + minimum)

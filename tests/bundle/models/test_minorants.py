@@ -54,3 +54,33 @@ def test_a_minorant_that_comes_again_moves_up(twin):
     again = Minorant(constants[twin] + rows[twin] @ point, as_stored(rows[twin].copy()))
     others = [gradient for k, gradient in enumerate(bundle.gradients) if k != twin]
     assert bundle.updated([again], point).gradients == [*others, bundle.gradients[twin]]
+
+
+@pytest.mark.parametrize(("idle", "grows"), [(0, True), (1e-9, False)])
+def test_a_full_bundle_grows_if_the_weights_tell_that_it_is_in_use(idle, grows):
+    rng, bundle, origin = np.random.default_rng(3), Bundle(), np.zeros(SIZE)
+    weights, sizes = None, []
+    for _ in range(800):
+        new = Minorant(0.0, as_stored(rng.standard_normal(SIZE)), 0.0)
+        bundle = bundle.updated([new], origin, weights, 1000, merge)
+        sizes.append(len(bundle.gradients))
+        weights = np.append(np.ones(sizes[-1] - 1), idle) / sizes[-1]
+    assert (max(sizes[400:]) > max(sizes[:400])) == grows
+
+
+@pytest.mark.parametrize("fault", [np.nan, np.inf, -np.inf])
+def test_only_finite_entries_are_stored(fault):
+    dense = np.zeros(SIZE)
+    dense[[3, 7, 9]] = 5e-324, -0.0, -1.7e308
+    stored = as_stored(dense, -1)
+    assert (stored.indices.tolist(), stored.values.tolist()) == ([3, 9], [-5e-324, 1.7e308])
+    dense[-1] = fault
+    assert as_stored(dense) is None
+
+
+@pytest.mark.parametrize(
+    "array", [np.zeros(3), np.zeros(8)[::2], np.zeros(4, int), np.zeros(4, ">f8"), np.zeros((4, 1))]
+)
+def test_a_kernel_refuses_an_array_that_it_would_misread(array):
+    with pytest.raises(ValueError, match=r"wrong shape or type|contiguous"):
+        Vector(np.ones(4)).times(array)
