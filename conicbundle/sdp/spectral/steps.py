@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from conicbundle.arrays import Floats
+from conicbundle.barrier.certificates import CONCLUSIVE
 from conicbundle.bundle.balance import LENIENT_DESCENT, balancing_factor, residual_cost
 from conicbundle.bundle.evaluation import Request
 from conicbundle.bundle.functions.max_eigenvalue import SpectralOracle
-from conicbundle.bundle.loop.engine import Engine, Problem, Settings
+from conicbundle.bundle.loop.engine import DESCENT, Engine, Problem, Settings
 from conicbundle.bundle.loop.proximal import ProximalTerm
 from conicbundle.bundle.models.ascent_stops import AtShare
 from conicbundle.bundle.models.factor_ascent import ascended
@@ -166,6 +167,11 @@ class SpectralSteps:
         """Set the next step's weight, and its bound on the trace."""
         engine, proposal = self._engine, self._engine.proposal
         self.allow(allowed_gap)
+        if self._is_lean and self._is_on_a_ray(at):
+            # A ray on the cone's boundary has to be more exact than the ascent gets.
+            self._is_lean, engine.settings = False, replace(engine.settings, descent=DESCENT)
+            self._restart(Start(at.y, at.factor), limits)
+            return None
         if self._is_lean and proposal is not None:
             level = at.cost - float(at.y @ (self._form.b - at.residual))
             dual_error = at.trace * at.top - level if engine.descended else math.inf
@@ -189,6 +195,11 @@ class SpectralSteps:
     @property
     def is_runaway(self) -> bool:
         return not self._given and self.bound > LARGEST_GROWTH * likely_trace(self._form)
+
+    def _is_on_a_ray(self, at: Iterate) -> bool:
+        """Whether bᵀy is far below the value of any X within the bound."""
+        form = self._form
+        return bool(-(form.b @ at.y) > CONCLUSIVE * self.bound * (form.norms[0] or 1))
 
     def _is_held_back(self, at: Iterate) -> bool:
         """Whether the bound has a price. Any bound has while y is far off, and X further than 0."""
