@@ -113,7 +113,7 @@ def run(solver, problem, accuracies, time_limit):
 def median_marks(solver, problem, accuracies, time_limit):
     """Of three runs, where they are short."""
     runs = [run(solver, problem, accuracies, time_limit)]
-    if max(mark.seconds for mark in runs[0].values()) < 1:
+    if max(mark.seconds for mark in runs[0].values()) < 5:
         runs += [run(solver, problem, accuracies, time_limit) for _ in range(2)]
     return {level: statistics.median_low(marks[level] for marks in runs) for level in accuracies}
 

@@ -13,7 +13,7 @@ from conicbundle.linalg.bordered import ShiftedCholesky
 from conicbundle.linalg.interruptible.dense import add_gram, cholesky_in_place
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Metric:
     """H = Diag(diagonal) + factorᵀ factor, with a dense factor.
 

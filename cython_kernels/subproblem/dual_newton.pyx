@@ -38,7 +38,7 @@ cdef class DualNewton:
     cdef unsigned char[::1] stays
     cdef double[::1] constants, allowed, heights, slack, start, traces, levels
     # These run over the working columns.
-    cdef double[::1] gradient, compliance, lower, upper, force, force_change, step, weights
+    cdef double[::1] gradient, stiffness, compliance, lower, upper, force, force_change, step, weights
 
     def __init__(self, Py_ssize_t size, check_time, hold_threads):
         """A long iteration calls `check_time`, whose exception leaves this object unusable.
@@ -47,7 +47,7 @@ cdef class DualNewton:
         """
         self.rows, self.slot_of = WorkingRows(size, check_time, hold_threads), {}
         self.pivoting = Pivoting(self.rows)
-        self.gradient, self.compliance, self.lower, self.upper = np.zeros((4, size))
+        self.gradient, self.stiffness, self.compliance, self.lower, self.upper = np.zeros((5, size))
         self.force, self.force_change, self.step, self.weights = np.zeros((4, size))
         self.heights = self.traces = np.zeros(0)
 
@@ -91,7 +91,7 @@ cdef class DualNewton:
         rows.admit_columns(linear, least, most, trace)
         for k in range(rows.width):
             j = rows.columns[k]
-            self.gradient[k], self.compliance[k] = linear[j], 1 / stiffness[j]
+            self.gradient[k], self.stiffness[k], self.compliance[k] = linear[j], stiffness[j], 1 / stiffness[j]
             self.lower[k], self.upper[k] = least[j], most[j]
         copy(rows.width, data(self.gradient), data(self.force))
         with nogil:
@@ -128,9 +128,9 @@ cdef class DualNewton:
             d = step[self.rows.columns[k]] = self.step[k]
             if d != 0:
                 decrease -= self.gradient[k] * d
-                square += d * d / self.compliance[k]
+                square += d * d * self.stiffness[k]
                 if self.weights[k] == 0:  # A bound holds it, whose multiplier is worth this much.
-                    error -= d * (self.force[k] + d / self.compliance[k])
+                    error -= d * (self.force[k] + d * self.stiffness[k])
         for k in range(self.count):
             slot = self.slots[k]
             x[k], heights[k] = self.pivoting.x[slot], self.heights[slot]
@@ -194,15 +194,24 @@ cdef class DualNewton:
             if role >= 0:
                 x[slot] *= self.traces[role] / held[role]
 
+    cdef double clip_step(self) noexcept nogil:
+        """Set the best step for the present force, and return its cost without the rows."""
+        cdef Py_ssize_t k
+        cdef double free, d, cost = 0, unit = self.unit
+        cdef const double* compliance = data(self.compliance)
+        cdef const double* lower = data(self.lower)
+        cdef const double* upper = data(self.upper)
+        for k in range(self.rows.width):
+            free = -self.force[k] * compliance[k]
+            d = self.step[k] = min(max(free, lower[k]), upper[k])
+            self.weights[k] = unit * compliance[k] if lower[k] < free < upper[k] else 0
+            cost += d * (self.gradient[k] + d * self.stiffness[k] / 2)
+        return cost
+
     cdef void measure(self) noexcept nogil:
         cdef Py_ssize_t k, slot
         cdef int role
-        cdef double free, d, x, height, objective = 0
-        for k in range(self.rows.width):
-            free = -self.force[k] * self.compliance[k]
-            d = self.step[k] = min(max(free, self.lower[k]), self.upper[k])
-            self.weights[k] = self.unit * self.compliance[k] * (self.lower[k] < free < self.upper[k])
-            objective += d * (self.gradient[k] + d / (2 * self.compliance[k]))
+        cdef double x, height, objective = self.clip_step()
         self.rows.multiply(data(self.step), data(self.heights))
         self.levels[:] = -INFINITY
         for slot in range(self.rows.top):

@@ -93,10 +93,13 @@ cdef class WorkingRows:
         cdef Py_ssize_t j, slot, first = self.width, width = self.width
         if first == self.size:
             return 0
+        cdef const Py_ssize_t* position = &self.position[0]
+        cdef const double* least = data(self.least)
+        cdef const double* most = data(self.most)
         for j in range(self.size):
-            if self.position[j] < 0 and (
-                upper[j] != 0 and gradient[j] + trace * self.least[j] < 0
-                or lower[j] != 0 and gradient[j] + trace * self.most[j] > 0
+            if position[j] < 0 and (
+                gradient[j] + trace * least[j] < 0 and upper[j] != 0
+                or gradient[j] + trace * most[j] > 0 and lower[j] != 0
             ):
                 self.columns[width] = j
                 width += 1

@@ -1,7 +1,8 @@
+from conicbundle._kernels.subproblem.vectors import Vector
 from conicbundle.arrays import Floats
 
 class Spread:
     variance: Floats
     peaks: Floats
     observed: int
-    def observe(self, gradient: Floats, diagonal: Floats) -> None: ...
+    def observe(self, gradient: Vector, diagonal: Floats) -> None: ...

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conicbundle._kernels.subproblem.vectors import combination
+from conicbundle._kernels.subproblem.vectors import Vector, combination
 from conicbundle.arrays import Floats
 from conicbundle.bundle.evaluation import Answer, Evaluation, Request
 from conicbundle.bundle.loop.domain import OutsideError, cuts_of
@@ -132,13 +132,16 @@ class ModelledFunction:
         heights = map(Part.newest_minorant, self.parts, self._layout.terms, repeat(y))
         return self.objective.linear_part(y) + sum(heights)
 
-    def newest_gradient(self) -> Floats:
-        """Of the sum of the terms that have polyhedral models."""
-        layout, vectors = self._layout, []
+    def newest_gradient(self) -> Vector:
+        """Of the sum of the terms that have polyhedral models, up to a factor."""
+        layout = self._layout
+        vectors: list[Vector] = []
         parts: Sequence[Any] = self.parts
         for k in layout.polyhedral:
             vectors.append(layout.terms[k].argument.image(parts[k].model.bundle.gradients[-1]))
-        return combination(vectors, layout.polyhedral_weights, len(self.centre.y))
+        if len(vectors) == 1:
+            return vectors[0]
+        return Vector(combination(vectors, layout.polyhedral_weights, len(self.centre.y)))
 
     def reweigh(self, objective: Objective) -> None:
         """Take the same terms with other weights."""

@@ -29,7 +29,7 @@ FALL, RISE = 0.3, 0.25
 class Weight(NamedTuple):
     value: float
     streak: int = 0
-    """Descent steps (positive) or null steps (negative) in a row; for Kiwiel's rule, at one value."""
+    """Descent steps (positive) or null steps (negative) in a row; in Kiwiel's rule, at a value."""
     variation: float = math.inf
     """An estimate of how much the function varies near the centre."""
 

@@ -3,6 +3,7 @@ import pytest
 
 import conicbundle as cb
 from conicbundle._kernels.bundle.spread import Spread
+from conicbundle._kernels.subproblem.vectors import as_stored
 from conicbundle.bundle.loop.trail import Trail
 from conicbundle.bundle.loop.weight import Weight
 from conicbundle.subproblem.metric import Metric
@@ -39,10 +40,11 @@ def test_a_long_wait_raises_a_weight_that_looks_balanced():
 
 def test_the_spread_sums_changes_of_equal_length():
     rng, spread = np.random.default_rng(0), Spread()
-    gradients, diagonal = rng.standard_normal((6, 4)).repeat(2, axis=0), rng.random(4)
-    for gradient in gradients:
-        spread.observe(gradient, diagonal)
-    squares = np.diff(gradients[::2], axis=0) ** 2
+    gradients, diagonal = rng.standard_normal((6, 500)), rng.random(500)
+    gradients[[0, 1, 3, 4]] *= rng.random((4, 500)) < 0.04
+    for gradient in gradients.repeat(2, axis=0):
+        spread.observe(as_stored(gradient), diagonal)
+    squares = np.diff(gradients, axis=0) ** 2
     np.testing.assert_allclose(spread.variance, (squares.T / (squares @ (1 / diagonal))).sum(1))
     np.testing.assert_array_equal(spread.peaks, abs(gradients).max(axis=0))
 
