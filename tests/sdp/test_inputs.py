@@ -129,6 +129,14 @@ def test_a_start_from_quite_another_right_side(method):
     new.check(solve_sdp(new.problem, method=method, tol=1e-5, start=start), 1e-5)
 
 
+def test_a_barrier_run_that_was_still_far_out_does_not_mislead_the_bundle_method():
+    dense = sampled(0)
+    start = solve_sdp(dense.problem, method="barrier", max_iter=1)
+    cold, warm = (solve_sdp(dense.problem, method="bundle", start=each) for each in (None, start))
+    dense.check(warm)
+    assert warm.iterations <= cold.iterations
+
+
 def test_a_start_reaches_the_bundle_method_for_max_cut():
     problem = odd_cycle_cut(51).problem
     cold = solve_sdp(problem, method="bundle", tol=1e-5)

@@ -33,6 +33,7 @@ from conicbundle.threads import blas_threads_for
 # The engine's own test looks at the objective only, so it is kept as a backstop.
 BACKSTOP = 1e-4
 FIRST_WEIGHT = 5.0
+FARTHEST_START = 1e3  # times ‖C‖
 # A bound that is not given is this multiple of tr X, until tr X comes near it or falls far below.
 ROOM, NEAR, FAR = 4.0, 0.9, 0.02
 LARGEST_GROWTH = 1e12
@@ -85,6 +86,10 @@ class SpectralSteps:
     def begin(self, start: Start | None, limits: Limits) -> None:
         form, size = self._form, self._form.norms[0] or 1.0
         weight = FIRST_WEIGHT * self.bound / (size * math.sqrt(form.order))
+        if start is not None and start.weight is None:
+            # The barrier method begins far out, and stays there wherever the objective is flat.
+            is_far = np.linalg.norm(start.y * form.norms[1:]) > FARTHEST_START * form.norms[0]
+            start = None if is_far else start
         if start is None:
             # A constraint on scalars alone has its multiplier at a bound.
             favoured = np.where(form.b > 0, form.lower, form.upper)
