@@ -11,8 +11,10 @@ from conicbundle._kernels.subproblem.vectors cimport Vector, doubles, integers
 # A minorant's use is a running mean of its weights, which forgets at this rate.
 cdef double MEMORY = 0.7
 cdef double UNUSED = MEMORY**60
-# A bundle starts with so much room, and gains this much in each step that finds it nearly full.
-cdef double FIRST_ROOM = 150, GROWTH = 0.25
+# A bundle starts with so much room. Minorants that serve one centre only lose little by a merger, so
+# it gains room only when this share of it is still in use after the centre has moved.
+cdef Py_ssize_t FIRST_ROOM = 120, GROWTH = 3
+cdef double BUSY = 0.6
 # Many are merged at once, which the subproblem takes at the price of a few.
 cdef double AFTER_MERGING = 0.85
 cdef double SAME_CONSTANT = 1e-9
@@ -34,7 +36,8 @@ cdef class Bundle:
 
     cdef readonly list gradients, primals
     cdef readonly double height
-    cdef double room
+    cdef Py_ssize_t room
+    cdef bint has_moved
     cdef Vector centre
     cdef Numbers* numbers
 
@@ -79,7 +82,7 @@ cdef class Bundle:
             if 8 * len(indices) < centre.count:
                 short = Vector(point[indices], indices)
         cdef Bundle moved = self.copy(0)
-        moved.centre = centre
+        moved.centre, moved.has_moved = centre, True
         for i in range(len(self.gradients)):
             gradient = self.gradients[i]
             moved.numbers[i].value = self.numbers[i].constant + (
@@ -97,21 +100,20 @@ cdef class Bundle:
         """
         cdef Bundle bundle = self.copy(len(minorants) + 1)
         if weights is not None:
-            bundle.note_use(doubles(weights, len(self.gradients)))
-            bundle.prune(doubles(weights, -1), min(<Py_ssize_t>bundle.room, most) - len(minorants), merge)
+            bundle.note_use(doubles(weights, len(self.gradients)), self.has_moved)
+            bundle.prune(doubles(weights, -1), min(bundle.room, most) - len(minorants), merge)
         for minorant in reversed(minorants):
             bundle.join(minorant.gradient, minorant.primal, minorant.value, doubles(point, -1))
         bundle.settle()
         return bundle
 
-    cdef void note_use(self, const double* weights) noexcept:
-        cdef Py_ssize_t i, count = len(self.gradients)
-        cdef bint any_idle = False
+    cdef void note_use(self, const double* weights, bint has_moved) noexcept:
+        cdef Py_ssize_t i, weighted = 0, count = len(self.gradients)
         for i in range(count):
             self.numbers[i].use = MEMORY * self.numbers[i].use + (1 - MEMORY) * weights[i]
-            any_idle |= weights[i] == 0
+            weighted += weights[i] > 0
         # An interior point method weights every minorant, and so cannot tell that all are needed.
-        if any_idle and count >= AFTER_MERGING * self.room:
+        if has_moved and BUSY * self.room <= weighted < count:
             self.room += GROWTH
 
     cdef int prune(self, const double* weights, Py_ssize_t room, merge) except -1:

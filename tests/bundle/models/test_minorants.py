@@ -56,13 +56,14 @@ def test_a_minorant_that_comes_again_moves_up(twin):
     assert bundle.updated([again], point).gradients == [*others, bundle.gradients[twin]]
 
 
-@pytest.mark.parametrize(("idle", "grows"), [(0, True), (1e-9, False)])
-def test_a_full_bundle_grows_if_the_weights_tell_that_it_is_in_use(idle, grows):
+@pytest.mark.parametrize(("idle", "pace", "grows"), [(0, 1, True), (1e-9, 1, False), (0, 0, False)])
+def test_a_bundle_grows_if_the_weights_tell_that_it_serves_many_centres(idle, pace, grows):
     rng, bundle, origin = np.random.default_rng(3), Bundle(), np.zeros(SIZE)
     weights, sizes = None, []
-    for _ in range(800):
+    for step in range(800):
         new = Minorant(0.0, as_stored(rng.standard_normal(SIZE)), 0.0)
         bundle = bundle.updated([new], origin, weights, 1000, merge)
+        bundle = bundle.seen_from(origin + pace * step)
         sizes.append(len(bundle.gradients))
         weights = np.append(np.ones(sizes[-1] - 1), idle) / sizes[-1]
     assert (max(sizes[400:]) > max(sizes[:400])) == grows
