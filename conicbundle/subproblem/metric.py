@@ -8,9 +8,9 @@ import numpy as np
 
 from conicbundle._kernels.subproblem.vectors import squared_distance
 from conicbundle.arrays import Floats, Indices, Sparse
-from conicbundle.blocking import interruptible
 from conicbundle.linalg.bordered import ShiftedCholesky
-from conicbundle.linalg.interruptible.dense import add_gram, cholesky_in_place
+from conicbundle.linalg.interruptible.dense import add_gram
+from conicbundle.linalg.root import semidefinite_root
 
 
 @dataclass(eq=False)
@@ -31,12 +31,9 @@ class Metric:
     def of_semidefinite(cls, matrix: Sparse) -> "Metric":
         """The factor covers the variables that the matrix couples, less any negative eigenvalue."""
         diagonal, coupled = matrix.diagonal(), coupled_variables(matrix)
-        # With a unit diagonal, a variable's small unit does not pass for rounding.
-        roots = np.sqrt(np.where(diagonal[coupled] > 0, diagonal[coupled], 1))
-        block = matrix[coupled][:, coupled].toarray() / roots / roots[:, None]
-        root = _root_of(block)
+        root = semidefinite_root(matrix[coupled][:, coupled].toarray())
         factor = np.zeros((len(root), len(diagonal)))
-        factor[:, coupled] = root * roots
+        factor[:, coupled] = root
         diagonal[coupled] = 0
         return cls(diagonal, factor)
 
@@ -76,17 +73,6 @@ class Metric:
         matrix = np.eye(len(self.factor), order="F")
         add_gram(matrix, 1.0, np.asfortranarray(self.factor / np.sqrt(self.diagonal)))
         return ShiftedCholesky(matrix.T.copy)
-
-
-def _root_of(matrix: Floats) -> Floats:
-    """Rows whose Gram matrix is the semidefinite part of one with a diagonal of about one."""
-    lower = np.array(matrix, order="F")
-    if cholesky_in_place(lower):
-        return np.triu(lower.T)
-    values, vectors = interruptible(lambda: np.linalg.eigh(matrix))
-    kept = values > len(values) * np.finfo(float).eps
-    root: Floats = (vectors[:, kept] * np.sqrt(values[kept])).T
-    return root
 
 
 def coupled_variables(matrix: Sparse) -> Indices:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpython.exc cimport PyErr_CheckSignals
+from conicbundle._kernels.linalg.blas cimport check_interrupt
 
 cdef extern from *:
     """
@@ -41,8 +41,7 @@ cdef inline void prepare(Rows rows, int soon, int later) noexcept nogil:
 
 cdef inline int allow_ctrl_c(Py_ssize_t entry) except -1 nogil:
     if (entry + 1) % BETWEEN_SIGNALS == 0:
-        with gil:
-            PyErr_CheckSignals()
+        check_interrupt()
     return 0
 
 

@@ -104,7 +104,7 @@ class ModelledFunction:
         """Add the candidate's evaluations to the model, and move there in a descent step."""
         objective, y = self.objective, candidate.point.y
         update = self._updated_on_one_thread if self.is_spectral else self._updated
-        parts = update(y, evaluations, proposal.weights, descent)
+        parts = update(y, evaluations, proposal.weights, descent=descent)
         self._sharing.observe(parts, objective, y, evaluations)
         # An inexact value is too low, and is only trusted as far as the centre's is.
         if descent if candidate.error else candidate.value < self.best.value:
@@ -153,6 +153,7 @@ class ModelledFunction:
         y: Floats,
         evaluations: Sequence[Evaluation],
         weights: Sequence[Weights | None],
+        *,
         descent: bool,
     ) -> list[Part]:
         return [
@@ -172,7 +173,7 @@ class ModelledFunction:
         self, point: Point, evaluations: Sequence[Evaluation], request: Request
     ) -> None:
         self.parts = self._updated_on_one_thread(
-            point.y, evaluations, [None] * len(self.parts), True
+            point.y, evaluations, [None] * len(self.parts), descent=True
         )
         self.centre, self.value, self.error = self.best = self.valued(point)
         self._request = request

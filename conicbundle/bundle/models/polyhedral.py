@@ -51,8 +51,8 @@ class PolyhedralModel(Model):
     def updated(
         self, point: Floats, evaluation: Evaluation, weights: Weights | None, *, descent: bool
     ) -> "PolyhedralModel":
-        centre, ceiling, shares = self.centre, self.ceiling, weights and weights.final[0]
-        most = _capacity(self.most, self.size)
+        centre, ceiling, most = self.centre, self.ceiling, _capacity(self.most, self.size)
+        shares = None if weights is None else weights.final[0]
         bundle = self.bundle.updated(evaluation.minorants, point, shares, most, self._merged)
         if bundle.height > ceiling and centre is not None:
             _check_below(bundle, centre, ceiling)

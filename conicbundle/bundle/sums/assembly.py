@@ -88,7 +88,8 @@ class CutAssembly(Assembly):
         if self._layout.is_weighted:
             shares = shares / self._layout.traces[solution.problem.groups]
         for bundle in self._bundles:
-            own = [shares[end : (end := end + len(bundle.gradients))]]
+            first, end = end, end + len(bundle.gradients)
+            own = [shares[first:end]]
             weights.append(Weights(own, own, 1.0))
         return weights
 

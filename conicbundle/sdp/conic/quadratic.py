@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from conicbundle.arrays import Sparse
 from conicbundle.barrier.accuracy import DimacsErrors
+from conicbundle.linalg.root import semidefinite_root
 from conicbundle.qp.problem import QuadraticProgram
 from conicbundle.qp.solve import solve_qp
 from conicbundle.sdp.conic.form import ConicForm, ConicSolution
@@ -84,7 +85,6 @@ def _root(P: Sparse) -> Sparse:
     parts = [sp.diags_array(np.sqrt(diagonal[alone])) @ units[alone]]
     for label in np.flatnonzero(sizes > 1):
         members = np.flatnonzero(labels == label)
-        values, vectors = np.linalg.eigh(P[members][:, members].toarray())
-        kept = values > 1e-14 * values[-1]
-        parts.append(sp.csr_array((vectors[:, kept] * np.sqrt(values[kept])).T) @ units[members])
+        root = semidefinite_root(P[members][:, members].toarray())
+        parts.append(sp.csr_array(root) @ units[members])
     return sp.vstack(parts, "csr")
