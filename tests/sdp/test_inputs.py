@@ -1,6 +1,7 @@
 """Senses, constraints in bulk, complex data and starts."""
 
 import pickle
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
@@ -129,10 +130,11 @@ def test_a_start_from_quite_another_right_side(method):
     new.check(solve_sdp(new.problem, method=method, tol=1e-5, start=start), 1e-5)
 
 
-def test_a_barrier_run_that_was_still_far_out_does_not_mislead_the_bundle_method():
+def test_a_barrier_start_that_is_far_out_does_not_mislead_the_bundle_method():
     dense = sampled(0)
     start = solve_sdp(dense.problem, method="barrier", max_iter=1)
-    cold, warm = (solve_sdp(dense.problem, method="bundle", start=each) for each in (None, start))
+    far = replace(start, y=1e4 * start.y)
+    cold, warm = (solve_sdp(dense.problem, method="bundle", start=each) for each in (None, far))
     dense.check(warm)
     assert warm.iterations <= cold.iterations
 
