@@ -2,6 +2,7 @@
 
     python -m benchmarks.lagrangian FOLDER [--peers MODULE:FUNCTION ...] [--highs NAME ...]
     python -m benchmarks.lagrangian FOLDER --stopping | --sharing
+    python -m benchmarks.lagrangian FOLDER --pairs N --peers MODULE:FUNCTION
 
 FOLDER holds `lagrangian.py`, whose `SUITE` makes the problems, and the baseline `volume.py`. Peers
 are as in `benchmarks.oracle_calls`, and also take the variables' bounds `lower=`; the best of them
@@ -163,6 +164,18 @@ def print_race(options, names):
             print(f"{title}: {figure(statistics.geometric_mean(values))} times, geometric mean")
 
 
+def print_pairs(options, names):
+    """Taking turns with the first peer, so that a drift of the machine's speed hits both."""
+    print_titles(["problem", "median seconds", "the peer's", "ratio: least", "median", "largest"])
+    for name in names:
+        problem, solvers = load(options.folder, name), ("ours", options.peers[0])
+        turns = options.pairs * solvers
+        marks = [run(solver, problem, (FINE,), options.time_limit)[FINE] for solver in turns]
+        ours, peer = np.reshape([mark.seconds for mark in marks], (-1, 2)).T
+        figures = np.median(ours), np.median(peer), *np.quantile(ours / peer, [0, 0.5, 1])
+        print_row([name, *map(figure, figures)])
+
+
 def print_stopping(options, names):
     """For each tolerance: the error over it, and the whole run's time over that to reach it."""
     print_titles(["problem", *(f"{tol:.0e}: error, time" for tol in TOLERANCES)])
@@ -205,6 +218,7 @@ def main():
     parser.add_argument("--highs", nargs="*", default=[], help="the problems to solve as an LP")
     parser.add_argument("--stopping", action="store_true")
     parser.add_argument("--sharing", action="store_true")
+    parser.add_argument("--pairs", type=int)
     parser.add_argument("--time-limit", type=float, default=60)
     parser.add_argument("--patience", type=float, default=math.inf, help="in times our seconds")
     options = parser.parse_args()
@@ -212,6 +226,8 @@ def main():
     names = options.only or list(import_module("lagrangian").SUITE)
     if options.sharing:
         print_sharing(options)
+    elif options.pairs:
+        print_pairs(options, names)
     else:
         (print_stopping if options.stopping else print_race)(options, names)
 
