@@ -126,7 +126,7 @@ class Engine:
             if self.function.can_be_sharpened_to(scale):
                 self.function.sharpen(Request(PRECISION * scale, deadline=limits.deadline))
                 continue
-            match trial.judge(proposal, tolerance, self.steps, self._steering.trail.way):
+            match trial.judge(proposal, tolerance, self.steps, self._steering.trail.reach):
                 case Verdict.EVALUATE:
                     if proposal.is_usable and self._try_candidate(proposal, limits):
                         return self._diagnosis()

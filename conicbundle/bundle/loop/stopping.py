@@ -26,6 +26,8 @@ LASTING, LASTING_CALLS = 0.9, 3
 STUCK, STUCK_CALLS = 0.999, 10
 # After each return, the next trial waits a while for a prediction that is smaller by this factor.
 RETREAT, MOST_RETREATS = 3.0, 4
+# Returns do not count if the small steps then gain this share of the tolerance.
+PAYING = 0.02
 
 
 class Scrutiny(NamedTuple):
@@ -57,7 +59,7 @@ class Trial:
         self.restart()
 
     def restart(self) -> None:
-        self._retreats, self._retreating_until = 0, 0.0
+        self._retreats, self._retreating_until, self._retreated_at = 0, 0.0, -math.inf
         self._reset()
 
     def _reset(self) -> None:
@@ -74,6 +76,8 @@ class Trial:
         if value < self._first_value - tolerance or self._has_outgrown(tolerance, trail):
             self._reset()
         if self.first_weight == 0:
+            if self._scrutiny is BALANCED and value < self._retreated_at - PAYING * tolerance:
+                self._retreats = 0
             if not self._begins(proposal, tolerance, steps, trail):
                 return Verdict.EVALUATE
             self.first_weight, self._first_value = proposal.weight, value
@@ -118,7 +122,7 @@ class Trial:
     def restored(self, proposal: Proposal) -> float:
         """End the trial, and return the factor that leads back to the weight before it."""
         factor = self.first_weight / proposal.weight
-        self._retreats += 1
+        self._retreats, self._retreated_at = self._retreats + 1, proposal.assembly.centre_value
         self._reset()
         return factor
 

@@ -9,16 +9,18 @@ from conicbundle.subproblem.metric import Metric
 SPACING = 1.1
 # Fewer steps than these, or than one spacing, say little about the pace.
 FEWEST_STEPS = 10
+# A run of more steps creeps, and the longer it takes, the more of its way is still ahead.
+LONG_RUN = 1200
 
 
 class Trail(NamedTuple):
     """Some centres with the steps at which they were reached. The first is half the run ago."""
 
     marks: tuple[tuple[int, Floats], ...]
-    way: float = 0.0
-    """From the first mark to the centre."""
+    reach: float = 0.0
+    """The way from the first mark to the centre, and a multiple of it in a long run."""
     length: float = 0.0
-    """What the way would be at the slowest pace that the centre has had since any mark.
+    """What that way would be at the slowest pace that the centre has had since any mark.
 
     A run that converges fast thus forgets how far it came at first.
     """
@@ -34,4 +36,4 @@ class Trail(NamedTuple):
                 length = min(length, shape.distance(centre, mark) * span / (steps - then))
         if steps >= SPACING * marks[-1][0]:
             marks += ((steps, centre),)
-        return Trail(marks, way, length)
+        return Trail(marks, way * max(1, steps / LONG_RUN), length)

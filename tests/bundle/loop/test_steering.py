@@ -11,9 +11,9 @@ from conicbundle.subproblem.metric import Metric
 SHAPE = Metric(np.array([4.0, 1.0]), np.array([[0.0, 3.0]]))
 
 
-def trail_along(path):
+def trail_along(path, last=400):
     trail = Trail(((0, path(0)),))
-    for steps in range(1, 401):
+    for steps in range(1, last + 1):
         trail = trail.after_descent(steps, path(steps), SHAPE)
     return trail, steps - trail.marks[0][0]
 
@@ -21,13 +21,18 @@ def trail_along(path):
 def test_a_steady_pace_leaves_a_trail_of_half_the_run():
     trail, span = trail_along(lambda steps: steps * np.ones(2))
     assert 200 <= span <= 220
-    assert trail.way == pytest.approx(span * np.sqrt(4 + 1 + 9))
-    assert trail.length == pytest.approx(trail.way)
+    assert trail.reach == pytest.approx(span * np.sqrt(4 + 1 + 9))
+    assert trail.length == pytest.approx(trail.reach)
+
+
+def test_a_long_run_has_more_than_its_way_ahead():
+    trail, _ = trail_along(lambda steps: steps * np.ones(2), last=3600)
+    assert trail.reach == pytest.approx(3 * trail.length)
 
 
 def test_a_run_that_converges_fast_forgets_its_way():
     trail, _ = trail_along(lambda steps: 0.95**steps * np.ones(2))
-    assert trail.length < trail.way / 100
+    assert trail.length < trail.reach / 100
 
 
 def test_a_long_wait_raises_a_weight_that_looks_balanced():

@@ -8,9 +8,9 @@ import conicbundle as cb
 from conicbundle.bundle.loop.stopping import BALANCED, UNBALANCED, Trial, Verdict
 
 
-def proposal(weight, error, slope):
+def proposal(weight, error, slope, value=0.0):
     return SimpleNamespace(
-        assembly=SimpleNamespace(centre_value=0.0),
+        assembly=SimpleNamespace(centre_value=value),
         solution=SimpleNamespace(converged=True),
         weight=weight,
         error=error,
@@ -37,6 +37,21 @@ def test_a_lasting_promise_leads_back_to_small_steps_for_a_while():
     small = proposal(1, 0.3, 0.3)
     assert trial.judge(small, 1, 51, 0) == Verdict.EVALUATE
     assert trial.judge(small, 1, 100, 0) == Verdict.LOWER_THE_WEIGHT
+
+
+@pytest.mark.parametrize(("gain", "returns"), [(0, 4), (0.05, 10)])
+def test_small_steps_are_resumed_for_as_long_as_they_pay(gain, returns):
+    trial, verdicts = Trial(BALANCED), []
+    for turn in range(10):
+        stuck, lasting = proposal(1, 0.5, 0.4, -gain * turn), proposal(0.1, 0.5, 4, -gain * turn)
+        for _ in range(20):
+            if trial.judge(stuck, 1, 1000 * turn, 0) == Verdict.LOWER_THE_WEIGHT:
+                trial.lowered(stuck, 1)
+                break
+        verdicts.append([trial.judge(lasting, 1, 1000 * turn, 0) for _ in range(4)][-1])
+        if verdicts[-1] == Verdict.RESTORE_THE_WEIGHT:
+            trial.restored(lasting)
+    assert verdicts.count(Verdict.RESTORE_THE_WEIGHT) == returns
 
 
 def test_a_certificate_is_void_once_the_centre_has_gone_beyond_it():
