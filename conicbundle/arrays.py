@@ -120,3 +120,8 @@ def random_generator(seed: Any) -> np.random.Generator:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise InputError(f"seed must be a whole number of at least 0, but is {seed!r}") from None
+
+
+def have_same_pattern(one: Sparse, other: Sparse) -> bool:
+    """Whether two CSR matrices store the same places in the same order."""
+    return np.array_equal(one.indptr, other.indptr) and np.array_equal(one.indices, other.indices)

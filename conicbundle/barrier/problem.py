@@ -23,12 +23,29 @@ class Entries(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def select(self, chosen: Any) -> "Entries":
+        """A mask that picks one run of entries gives views, which keeps a dense cost cheap."""
+        if isinstance(chosen, np.ndarray) and chosen.dtype == bool and len(chosen):
+            first = int(chosen.argmax())
+            run = slice(first, first + np.count_nonzero(chosen))
+            chosen = run if chosen[run].all() else np.flatnonzero(chosen)
         return Entries(*(field[chosen] for field in self))
+
+    @property
+    def cost(self) -> "Entries":
+        return self.select(self.matrices == 0)
+
+    @property
+    def constraints(self) -> "Entries":
+        return self.select(self.matrices > 0)
+
+    def scaled(self, scales: Floats) -> "Entries":
+        """Those of DAD for D = Diag(scales)."""
+        return self._replace(values=self.values * scales[self.rows] * scales[self.columns])
 
     def nonzero(self) -> "Entries":
         *places, values = self.select(self.values != 0)
         matrices, rows, columns = (place.astype(np.intp) for place in places)
-        return Entries(matrices, rows, columns, values)
+        return Entries(matrices, rows, columns, values.copy())
 
 
 class BlockProblem:

@@ -12,11 +12,12 @@ their vertices are skipped, and eliminated after the border as a dense core.
 """
 
 import math
+from copy import copy
 
 import numpy as np
 
 from conicbundle._kernels.factors.signed import SignedFactor
-from conicbundle.arrays import Floats, Indices, Sparse
+from conicbundle.arrays import Floats, Indices, Sparse, have_same_pattern
 from conicbundle.limits import check_time
 from conicbundle.linalg.cholesky import as_rows, dissected_if_better
 from conicbundle.linalg.ordering import Ordering, order_by_degree
@@ -56,6 +57,14 @@ class Prover:
         self.flops, self.memory = ordering.flops, 8 * storage + 200 * ordering.size
         self.seconds = 1e-9 * (500 * ordering.size + 25 * storage + self.flops / 20)
         self.front = ordering.supernodes.tallest
+
+    def for_matrix(self, matrix: Sparse) -> "Prover | None":
+        """One with the same ordering, if the matrix has the same pattern."""
+        if not have_same_pattern(matrix := as_rows(matrix), self._matrix):
+            return None
+        other = copy(self)
+        other._matrix = matrix
+        return other
 
     def least_margin(self, diagonal: Floats) -> float:
         """What a proof's margin adds up to where no pivot is small."""

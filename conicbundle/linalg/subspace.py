@@ -1,4 +1,6 @@
-"""Extending an orthonormal basis, and the best vector in a span."""
+"""Extending an orthonormal basis, and the best vectors in a span."""
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,3 +39,17 @@ def top_of_span(
         (product + product.T) / 2, gram, range="I", il=order, iu=order
     )
     return (0.0, np.eye(order)[0]) if info else (float(values[0]), weights[:, 0])
+
+
+def ritz_pairs(gram: Floats, product: Floats, epsilon: float) -> tuple[Floats, Floats]:
+    """All Ritz values, rising, and their weights, from VᵀV and VᵀAV of this precision.
+
+    Directions that V hardly spans are left out.
+    """
+    lengths = np.sqrt(gram.diagonal())
+    lengths = lengths.clip(epsilon * lengths.max())
+    squares, rotation = np.linalg.eigh(gram / lengths / lengths[:, None])
+    is_kept = squares > math.sqrt(epsilon) * squares[-1]
+    weights = rotation[:, is_kept] / np.sqrt(squares[is_kept]) / lengths[:, None]
+    values, rotation = np.linalg.eigh(weights.T @ (product + product.T) @ weights / 2)
+    return values, weights @ rotation

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,13 +14,16 @@ from conicbundle.barrier.problem import BlockProblem
 from conicbundle.limits import Limits, OutOfTimeError, status_of
 from conicbundle.progress import Progress
 from conicbundle.sdp.factored import Factored
-from conicbundle.sdp.presolve.trace import prepared
 from conicbundle.sdp.result import UNPROVED, Answer, Earlier
 from conicbundle.sdp.spectral.form import SpectralForm, frobenius_norms
+from conicbundle.sdp.spectral.goal import Goal, Verdict
+from conicbundle.sdp.spectral.iterate import Iterate, Start
+from conicbundle.sdp.spectral.polish import Polish
 from conicbundle.sdp.spectral.proof import EigenvalueProof
 from conicbundle.sdp.spectral.ray import primal_ray
-from conicbundle.sdp.spectral.search import Found, Goal, Search, Verdict
-from conicbundle.sdp.spectral.steps import Iterate, SpectralSteps, Start
+from conicbundle.sdp.spectral.search import Found, Search
+from conicbundle.sdp.spectral.setup import Setup
+from conicbundle.sdp.spectral.steps import SpectralSteps
 from conicbundle.status import Status
 from conicbundle.subproblem.kkt.auto import AutomaticSolver
 
@@ -72,7 +76,7 @@ class DimacsGoal(Goal):
             1 + abs(found.objective) + abs(found.primal_objective)
         )
         shortfall = max(self._goal.shortfall(found), primal, dual, slack / gap)
-        return Verdict(shortfall, gap, of_top, row, max(dual, slack / gap))
+        return Verdict(shortfall, gap, of_top, row)
 
     def ending(self, at: Iterate) -> Status | None:
         form, found = self._form, self.accuracy(at)
@@ -110,23 +114,19 @@ class BundleRoute:
         seed: int,
         verbose: bool,
     ) -> None:
-        problem, scales, identity = prepared(whole, has_trace_bound=trace_bound is not None)
-        self._scales = scales[:, None]
+        setup = Setup.of(whole, start and start.setup, has_trace_bound=trace_bound is not None)
+        problem, self._setup, self._scales = setup.reduced, setup, setup.scales[:, None]
         self._problem, self._whole, self._tolerates = problem, whole, goal.tolerates
-        form, rng = SpectralForm.of(problem, identity), np.random.default_rng(seed)
+        form, rng = setup.form, np.random.default_rng(seed)
         self._form, self._goal = form, DimacsGoal(form, goal, largest_cost, trace_bound)
         self._progress = Progress(COLUMNS, verbose)
         first = None
         if start is not None and start.factor is not None and start.factor[problem.kept].any():
             first = Start(start.y, start.factor[problem.kept] / self._scales, start.weight)
         self._steps = SpectralSteps(form, goal.tol, trace_bound, AutomaticSolver(), rng)
-        self._search = Search(
-            self._steps,
-            EigenvalueProof(form.function, memory, rng),
-            self._goal,
-            first,
-            self._progress,
-        )
+        self._proof = EigenvalueProof(form.function, memory, rng, prover=setup.prover)
+        polish = Polish(self._goal, rng)
+        self._search = Search(self._steps, polish, self._proof, first, self._progress)
         self.description = "the bound on tr X grows as needed"
         if form.trace or trace_bound:
             relation = "is always" if form.trace else "is at most"
@@ -167,7 +167,8 @@ class BundleRoute:
         y, measured = self._goal.multipliers(at), self._goal.accuracy(at)
         if not found.is_checked:  # a Ritz value is no bound
             measured = measured.with_errors(dual_cone=math.inf)
-        answer = Answer(status, y, X, measured, steps, history, weight=at.weight)
+        setup = replace(self._setup, prover=self._proof.prover)
+        answer = Answer(status, y, X, measured, steps, history, weight=at.weight, setup=setup)
         if status == Status.STALLED and self._goal.is_binding:
             return answer._replace(remark=_BINDING, trace_bound_binding=True)
         if status == Status.STALLED and self._steps.is_runaway:

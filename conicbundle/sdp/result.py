@@ -27,6 +27,8 @@ from conicbundle.status import LIMIT_MESSAGES, Status
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from conicbundle.sdp.spectral.setup import Setup
+
 UNPROVED = "that S is positive semidefinite rests on an iterative eigenvalue"
 _MESSAGES = LIMIT_MESSAGES | {
     Status.OPTIMAL: "the DIMACS errors meet the tolerance",
@@ -51,6 +53,8 @@ class Answer(NamedTuple):
     """The bundle method's last one."""
     trail: Sequence[Waypoint] = ()
     """The barrier method's."""
+    setup: "Setup | None" = None
+    """The bundle route's."""
 
     @classmethod
     def without_steps(cls, status: Status, b: Floats) -> "Answer":
@@ -68,6 +72,7 @@ class Earlier(NamedTuple):
     weight: float | None
     trail: Sequence[Waypoint] = ()
     least_gap: float = 0.0
+    setup: "Setup | None" = None
 
 
 @dataclass(frozen=True, eq=False)

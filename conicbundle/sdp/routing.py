@@ -141,12 +141,11 @@ class Job:
 
     @cached_property
     def _largest_cost(self) -> float:
-        entries = self.problem.entries
-        return float(abs(entries.values[entries.matrices == 0]).max(initial=0))
+        return float(abs(self.problem.entries.cost.values).max(initial=0))
 
     @cached_property
     def _goal(self) -> Goal:
-        entries, b = self.problem.entries, self.problem.b
+        entries, b = self.problem.entries.constraints, self.problem.b
         norms = np.sqrt(np.bincount(entries.matrices, entries.values**2, 1 + len(b))[1:])
         return Goal.of(
             b, np.where(norms > 0, norms, 1), self._largest_cost, self.tol, self.constant

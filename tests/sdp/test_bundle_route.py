@@ -8,7 +8,7 @@ import conicbundle as cb
 from conicbundle.bundle.functions.low_rank_part import split_off_low_rank
 from conicbundle.progress import Progress
 from conicbundle.sdp import completion, forecast
-from conicbundle.sdp.spectral.steps import SpectralSteps
+from conicbundle.sdp.spectral.polish import Polish
 from tests.sdp.problems import Dense, edge, odd_cycle_cut, odd_cycle_theta, sampled, symmetric
 
 
@@ -120,7 +120,7 @@ def test_a_projection_ends_the_solve_once_only_feasibility_is_lacking(monkeypatc
     assert X[*pairs.T].min() > -0.5 - 2e-5
     assert min(np.linalg.eigvalsh(S)[0], -result.y[n:].max()) >= 0
     assert -2 * X[*pairs.T].sum() == pytest.approx(result.objective, rel=1e-5)
-    monkeypatch.setattr(SpectralSteps, "projected", lambda *_: None)
+    monkeypatch.setattr(Polish, "finished", lambda *_: None)
     assert result.iterations < cb.solve_sdp(problem, method="bundle", tol=1e-5).iterations
 
 

@@ -4,6 +4,7 @@ A low-rank vector l counts as one more row of the matrices, and lᵀP as that ro
 coefficient is sparse in the longer index, and the kernels need to know one form only.
 """
 
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +13,9 @@ import scipy.sparse as sp
 
 from conicbundle._kernels.bundle.spectral_rows import Coefficients, SpectralOperator, sample_product
 from conicbundle._kernels.linalg.block_operators import SparseBlockOperator
-from conicbundle.arrays import Floats, Indices, Sparse, with_narrow_indices
+from conicbundle.arrays import Floats, Indices, Sparse, have_same_pattern, with_narrow_indices
 from conicbundle.bundle.functions.coefficients import Entries
+from conicbundle.bundle.functions.joint_pattern import JointPattern
 from conicbundle.bundle.functions.stored_products import Lifts, Parts, Pattern, StoredProducts
 from conicbundle.bundle.models.matrix_function import Curvatures, MatrixFunction
 from conicbundle.errors import InputError
@@ -82,29 +84,27 @@ class StoredMatrices(MatrixFunction):
         starts = np.searchsorted(tails, np.arange(length + 1)).astype(np.int32)
         self._coefficients = Coefficients(starts, tails, heads, self._on_pattern)
         self._starts, self._tails, self._heads = starts, tails, heads
-        self._by_place = self._on_pattern.T
         self.is_crowded = self._on_pattern.nnz > CROWDED * n
-        self._varying = None if on_diagonal.all() else self._on_joint_pattern(self._matrix)
+        self._joint = None if on_diagonal.all() else self._joint_pattern()
 
-    def _on_joint_pattern(self, matrix: Sparse) -> tuple[Sparse, Sparse]:
-        """It with room for the Aᵢ off the diagonal, and the map from their pattern to its own."""
-        n, constant, tails, heads = self.order, matrix.tocoo(), self._tails, self._heads
-        off = np.flatnonzero(tails != heads)
-        rows = np.concatenate([constant.row, tails[off], heads[off]]).astype(np.int64)
-        columns = np.concatenate([constant.col, heads[off], tails[off]])
-        keys, positions = np.unique(rows * n + columns, return_inverse=True)
-        values = np.bincount(positions[: constant.nnz], constant.data, len(keys)).astype(np.float64)
-        joint = sp.csr_array(
-            (values, keys % n, np.searchsorted(keys, n * np.arange(n + 1))), (n, n)
-        )
-        halves = np.full(2 * len(off), 0.5), (positions[constant.nnz :], np.tile(off, 2))
-        return with_narrow_indices(joint), sp.csr_array(halves, shape=(len(keys), len(tails)))
+    def with_constant(self, matrix: Sparse, lifts: tuple[Floats, Floats]) -> "StoredMatrices":
+        """The same Aᵢ with another C, which shares all that depends on the patterns alone."""
+        other = copy(self)
+        other._matrix, other._constant_lifts = with_narrow_indices(matrix), lifts
+        if self._joint is not None and have_same_pattern(self._matrix, other._matrix):
+            other._joint = self._joint.with_values(matrix.data)
+        elif self._joint is not None:
+            other._joint = other._joint_pattern()
+        return other
+
+    def _joint_pattern(self) -> JointPattern:
+        return JointPattern.of(self._matrix, self._tails, self._heads, self._on_pattern)
 
     def parts(self, y: Floats) -> Parts:
         matrix, values = self._matrix, self._matrix.data
-        if self._varying is not None:
-            matrix, spread = self._varying
-            values = matrix.data + spread @ (self._by_place @ y)
+        if self._joint is not None:
+            matrix = self._joint.constant
+            values = matrix.data + self._joint.spread @ y
         lifts, weights = self._constant_lifts
         right = np.hstack([lifts, self._lifts])
         left = right * np.concatenate([weights, self._lift_weights * y[self._lift_owners]])
@@ -146,13 +146,15 @@ class StoredMatrices(MatrixFunction):
         lifts = Lifts(self._lifts, self._lift_owners, self._lift_weights * sizes[self._lift_owners])
         return StoredProducts(fixed, self._pattern.kernel(sizes), lifts, self._normal)
 
+    def diagonal(self, y: Floats) -> Floats:
+        lifts, weights = self._constant_lifts
+        diagonal: Floats = self._matrix.diagonal() + self._diagonals @ y + lifts**2 @ weights
+        return diagonal + self._lifts**2 @ (self._lift_weights * y[self._lift_owners])
+
     def curvatures(self, y: Floats, weights: Floats) -> Curvatures | None:
         if self._normal is not None:
             return None
-        lifts, lift_weights = self._constant_lifts
-        diagonal = self._matrix.diagonal() + self._diagonals @ y + lifts**2 @ lift_weights
-        diagonal += self._lifts**2 @ (self._lift_weights * y[self._lift_owners])
-        return Curvatures(diagonal, *self._pattern.weighted_squares(weights))
+        return Curvatures(self.diagonal(y), *self._pattern.weighted_squares(weights))
 
     def low_rank_excess(self, factor: Floats) -> Floats:
         """By how much each ‖AᵢV‖² exceeds that of a random V, for the low-rank part of Aᵢ alone.

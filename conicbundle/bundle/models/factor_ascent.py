@@ -18,6 +18,7 @@ from conicbundle.arrays import Floats
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.balance import residual_cost
 from conicbundle.bundle.models.ascent_stops import Errors, Stop, at_fixed_share
+from conicbundle.bundle.models.cluster import Cluster
 from conicbundle.bundle.models.matrix_function import FactorProducts, MatrixFunction, Singles
 from conicbundle.bundle.models.response import Response
 from conicbundle.linalg.subspace import top_of_span
@@ -67,11 +68,18 @@ def ascended(
     preconditioner = tuple(np.minimum(part, 1e20).astype(np.float32) for part in scaled)
     walk = FactorWalk(factor, gradient / unit, adjoint * sizes, limits, preconditioner)
 
-    def measure() -> Errors:
+    def primal_error() -> float:
         turned, shape = step + unit * sizes * walk.turn, 1 / response.compliance
-        primal = residual_cost(turned * shape, response.centre + turned, shape)
-        return Errors(primal, unit * walk.unit * top_of_span(walk.factor, walk.gradient)[0])
+        return residual_cost(turned * shape, response.centre + turned, shape)
 
+    scale = unit * walk.unit
+    errors = Errors(
+        primal_error,
+        lambda: scale * top_of_span(walk.factor, walk.gradient)[0],
+        lambda: (
+            scale * Cluster.of(walk.factor, walk.gradient, curvatures[0] / scale).height_if_level
+        ),
+    )
     products: FactorProducts
     if argument.is_identity:
         products = function.factor_products(u, level, unit, sizes)
@@ -79,10 +87,16 @@ def ascended(
         own = np.full(function.size, np.exp(np.log(sizes).mean()))
         products = function.factor_products(u, level, unit, own)
         products = _PulledBack(products, argument, sizes / own[0])
-    _climb(walk, products, until, lambda steps, left: stop(steps, left, measure))
+    _climb(walk, products, until, lambda steps, left: stop(steps, left, errors))
     moved = function.admissible(factor + walk.change)
     length = math.sqrt(np.vdot(moved, moved))
     return moved / length if math.isfinite(length) else factor
+
+
+def stiffness_of(level: float, diagonal: Floats) -> Floats:
+    """The diagonal of S, made safely positive."""
+    stiffness = abs(level - diagonal)
+    return np.maximum(stiffness, SOFTEST * stiffness.mean() or 1e-300)
 
 
 def _climb(
@@ -121,8 +135,7 @@ def _curvatures(
         noise = function.admissible(np.random.default_rng(0).standard_normal((len(factor), 1)))
         depth = level - np.vdot(noise, function.operator(u) @ noise) / np.vdot(noise, noise)
         return np.full(len(factor), abs(depth)), np.zeros(len(factor)), squares.sum(axis=0)
-    stiffness, rows = abs(level - found.diagonal), squares.sum(axis=1)
-    stiffness = np.maximum(stiffness, SOFTEST * stiffness.mean())
+    stiffness, rows = stiffness_of(level, found.diagonal), squares.sum(axis=1)
     shares = found.times(np.ones(len(rows))) @ squares
     stiffness += 2 * (compliance @ adjoint**2) * rows
     return stiffness, 2 * found.times(rows), shares / (shares.sum() or 1)

@@ -10,11 +10,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Indices, Sparse
+from conicbundle.arrays import Floats, Indices, Sparse, have_same_pattern
 from conicbundle.bundle.evaluation import Evaluation, Request
 from conicbundle.bundle.models.ascent_stops import AtBalance, at_fixed_share
 from conicbundle.bundle.models.factor_ascent import ascended, is_worth_ascending
@@ -65,6 +65,14 @@ class Aggregate(NamedTuple):
     constant: float
     gradient: Floats
     matrix: Remainder
+
+    @classmethod
+    def of(cls, function: MatrixFunction, factor: Floats, support: Sparse | None = None) -> Self:
+        """factor factorᵀ at a trace of one."""
+        factor = factor / np.sqrt(np.vdot(factor, factor))
+        constant = float(np.trace(function.constant(factor)))
+        matrix = Remainder(factor[:, :0], support).mixed(1, factor)
+        return cls(constant, function.gradient(factor), matrix)
 
     def at(self, u: Floats) -> float:
         return self.constant + float(self.gradient @ u)
@@ -228,10 +236,7 @@ class SpectralModel(Model):
 
     def aggregate_of(self, factor: Floats, *, entries: bool = True) -> Aggregate:
         """factor factorᵀ at a trace of one, and with its `entries` on the support."""
-        factor = factor / np.sqrt(np.vdot(factor, factor))
-        nothing = Remainder(factor[:, :0], self.support if entries else None)
-        constant = float(np.trace(self.function.constant(factor)))
-        return Aggregate(constant, self.function.gradient(factor), nothing.mixed(1, factor))
+        return Aggregate.of(self.function, factor, self.support if entries else None)
 
     def _compressed(self, weights: Weights) -> "SpectralModel":
         """The model on the solution's leading directions, with the others in the aggregate."""
@@ -336,10 +341,7 @@ class SpectralModel(Model):
         if upper is None or support is None:
             fits = upper is support
         else:
-            fits = all(
-                np.array_equal(getattr(upper, part), getattr(support, part))
-                for part in ("indptr", "indices")
-            )
+            fits = have_same_pattern(upper, support)
         return replace(self, aggregate=aggregate) if fits else self
 
     def state(self) -> dict[str, Any]:

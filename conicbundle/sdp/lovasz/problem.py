@@ -12,8 +12,8 @@ from conicbundle.bundle.functions.coefficients import Entries
 from conicbundle.bundle.functions.stored_matrices import StoredMatrices
 from conicbundle.sdp.lovasz.rounding import StableSets
 from conicbundle.sdp.spectral.form import SpectralForm
-from conicbundle.sdp.spectral.search import Goal, Verdict
-from conicbundle.sdp.spectral.steps import Iterate
+from conicbundle.sdp.spectral.goal import Goal, Verdict
+from conicbundle.sdp.spectral.iterate import Iterate
 
 COLUMNS = {"step": "5d", "upper": "16.9e", "lower": "16.9e", "gap": "8.1e", "rank": "4d"}
 

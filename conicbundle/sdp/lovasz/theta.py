@@ -29,6 +29,7 @@ from conicbundle.sdp.lovasz.result import ThetaResult
 from conicbundle.sdp.lovasz.rounding import StableSets
 from conicbundle.sdp.routing import Job
 from conicbundle.sdp.spectral.form import SpectralForm
+from conicbundle.sdp.spectral.polish import Polish
 from conicbundle.sdp.spectral.proof import EigenvalueProof
 from conicbundle.sdp.spectral.search import Found, Search
 from conicbundle.sdp.spectral.steps import SpectralSteps
@@ -104,7 +105,7 @@ class _Run:
     def _search(self) -> Search:
         steps = SpectralSteps(self._form, self._tol, None, self._kkt, self._rng)
         proof = EigenvalueProof(self._form.function, self._memory, self._rng, self._certify)
-        return Search(steps, proof, self._enclosure, None, self._progress)
+        return Search(steps, Polish(self._enclosure, self._rng), proof, None, self._progress)
 
     def solve(self, method: str, limits: Limits) -> Found:
         try:

@@ -34,7 +34,7 @@ class GraphStructure:
 
 
 def graph_structure(problem: BlockProblem) -> GraphStructure | None:
-    n, b, entries = problem.order, problem.b, problem.entries
+    n, b, entries = problem.order, problem.b, problem.entries.constraints
     if problem.block_sizes == (n,) and n == 2 * len(b):
         return _complex_structure(problem)
     if problem.block_sizes != (n,) or n < 2 or len(b) - n not in (0, 1):
@@ -60,7 +60,7 @@ def graph_structure(problem: BlockProblem) -> GraphStructure | None:
 
 def _complex_structure(problem: BlockProblem) -> GraphStructure | None:
     """A Hermitian X with a fixed diagonal, in the real form [A, −B; B, A]."""
-    n, own = len(problem.b), problem.entries.select(problem.entries.matrices > 0)
+    n, own = len(problem.b), problem.entries.constraints
     if len(own.rows) != 2 * n:
         return None
     matrices, rows, columns, values = own.select(np.argsort(own.rows))
@@ -77,7 +77,7 @@ def _complex_structure(problem: BlockProblem) -> GraphStructure | None:
 
 def has_low_rank_cost(problem: BlockProblem) -> bool:
     """Whether a large dense C is far cheaper to apply as sparse plus low rank."""
-    n, cost = problem.order, problem.entries.select(problem.entries.matrices == 0)
+    n, cost = problem.order, problem.entries.cost
     if n < SMALLEST_LOW_RANK_ORDER or not is_worth_splitting(n, 2 * len(cost.values)):
         return False
     dense = np.zeros((n, n))

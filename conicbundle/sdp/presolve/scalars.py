@@ -34,10 +34,7 @@ class Reduced(NamedTuple):
         return np.isinf(self.lower.bounds) & np.isinf(self.upper.bounds)
 
     def scaled(self, scales: Floats) -> "Reduced":
-        _, rows, columns, values = entries = self.entries
-        return self._replace(
-            entries=entries._replace(values=values * scales[rows] * scales[columns])
-        )
+        return self._replace(entries=self.entries.scaled(scales))
 
     def scalars(self, residual: Floats, order: int) -> Floats:
         """The diagonal of X outside the kept rows, for the residual b − 𝒜(X) of those."""
@@ -51,9 +48,13 @@ class Reduced(NamedTuple):
 def without_scalars(problem: BlockProblem) -> Reduced:
     """Scalars stay in where their bounds contradict each other, and if nothing else would."""
     order, count, entries = problem.order, len(problem.b), problem.entries
-    on_diagonal = entries.rows == entries.columns
     is_scalar = np.ones(order, dtype=bool)
-    is_scalar[entries.rows[~on_diagonal]] = is_scalar[entries.columns[~on_diagonal]] = False
+    for part in entries.constraints, entries.cost:
+        off = part.rows != part.columns
+        is_scalar[part.rows[off]] = is_scalar[part.columns[off]] = False
+        if not is_scalar.any():
+            return unreduced(problem)
+    on_diagonal = entries.rows == entries.columns
     own = entries.select(on_diagonal & is_scalar[entries.rows])
     uses = np.bincount(own.rows[own.matrices > 0], minlength=order)
     costs = np.bincount(own.rows, own.values * (own.matrices == 0), order).astype(np.float64)

@@ -25,7 +25,7 @@ def prepared(whole: BlockProblem, *, has_trace_bound: bool) -> Prepared:
     """The problem without its slacks, unless they fix the trace, and scaled if that keeps it."""
     reduced = without_scalars(whole)
     order = len(reduced.kept)
-    diagonal = fixed_diagonal(reduced.entries, reduced.b, reduced.is_equation, order)
+    diagonal = fixed_diagonal(reduced.entries.constraints, reduced.b, reduced.is_equation, order)
     if diagonal is not None:
         scales = scales_by_cost(reduced.entries, diagonal)
         if (identity := _identity_multipliers(scaled := reduced.scaled(scales))) is not None:
@@ -40,7 +40,8 @@ def prepared(whole: BlockProblem, *, has_trace_bound: bool) -> Prepared:
 def _identity_multipliers(problem: Reduced) -> Floats | None:
     order, count = len(problem.kept), len(problem.b)
     is_equation = np.append(False, problem.is_equation)
-    entries = problem.entries.select(is_equation[problem.entries.matrices])
+    entries = problem.entries.constraints
+    entries = entries.select(is_equation[entries.matrices])
     on_diagonal = entries.rows == entries.columns
     if not np.bincount(entries.rows[on_diagonal], minlength=order).all():
         return None

@@ -5,7 +5,7 @@ slack, which is one more row of zeros.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -72,17 +72,28 @@ class SpectralForm:
 
     @classmethod
     def of(cls, problem: Reduced, identity: Floats | None) -> "SpectralForm":
-        entries, count, order = problem.entries, len(problem.b), len(problem.kept)
-        norms = frobenius_norms(entries, count)
+        own, count, order = problem.entries.constraints, len(problem.b), len(problem.kept)
         lower, upper = problem.lower.bounds, problem.upper.bounds
         trace = None if identity is None else float(problem.b @ identity)
-        function = _function(_with_low_rank_parts(entries, order + (trace is None)), count)
+        cost, lifts = _constant(problem.entries.cost, order + (trace is None))
+        coefficients = _negated(_with_low_rank_parts(own, order + (trace is None)))
+        function = StoredMatrices(cost, coefficients, count, constant_lifts=lifts)
         check_time()
-        own = entries.select(entries.matrices > 0)
+        norms = np.append(_norm(problem.entries.cost), frobenius_norms(own, count)[1:])
         owners, halves = np.tile(own.matrices - 1, 2), np.tile(_squares(own) / 2, 2)
         rows = np.append(own.rows, own.columns)
         row_squares = sp.csr_array((halves, (owners, rows)), (count, order))
         return cls(function, problem.b, lower, upper, norms, row_squares, trace, identity)
+
+    def with_data(self, cost: UpperEntries, b: Floats) -> "SpectralForm":
+        """The same constraints, with another C and b."""
+        return replace(
+            self,
+            function=self.function.with_constant(*_constant(cost, self.function.order)),
+            b=b,
+            norms=np.append(_norm(cost), self.norms[1:]),
+            trace=None if self.identity is None else float(b @ self.identity),
+        )
 
 
 def frobenius_norms(entries: UpperEntries, count: int) -> Floats:
@@ -90,15 +101,18 @@ def frobenius_norms(entries: UpperEntries, count: int) -> Floats:
     return np.sqrt(np.bincount(entries.matrices, _squares(entries), 1 + count).astype(np.float64))
 
 
+def _norm(entries: UpperEntries) -> float:
+    diagonal = entries.values[entries.rows == entries.columns]
+    return math.sqrt(2 * (entries.values @ entries.values) - diagonal @ diagonal)
+
+
 def _squares(entries: UpperEntries) -> Floats:
     """Each entry's with that of its mirror image."""
-    squares = entries.values**2
-    squares[entries.rows != entries.columns] *= 2
-    return squares
+    return np.where(entries.rows == entries.columns, 1, 2) * entries.values**2
 
 
 def _with_low_rank_parts(upper: UpperEntries, order: int) -> Entries:
-    """Both triangles of C and the Aᵢ, with dense ones as sparse plus low rank."""
+    """Both triangles of the matrices, with dense ones as sparse plus low rank."""
     check_time()
     counts = np.bincount(upper.matrices)
     large = np.flatnonzero(counts > SMALLEST_ORDER**2 / 4)
@@ -114,11 +128,9 @@ def _with_low_rank_parts(upper: UpperEntries, order: int) -> Entries:
         support, numbers = np.flatnonzero(is_used), np.cumsum(is_used) - 1
         if not is_worth_splitting(len(support), 2 * len(own.rows)):
             continue
-        dense, rows, columns = np.zeros((len(support),) * 2), own.rows, own.columns
         if support[-1] >= len(support):
-            rows, columns = numbers[rows], numbers[columns]
-        dense[rows, columns] = dense[columns, rows] = own.values
-        if (found := split_off_low_rank(dense)) is not None:
+            own = own._replace(rows=numbers[own.rows], columns=numbers[own.columns])
+        if (found := split_off_low_rank(_dense(own, len(support)))) is not None:
             rest, is_split[number] = sp.triu(found.sparse, format="coo"), True
             places = np.full(rest.nnz, number), support[rest.row], support[rest.col]
             parts.append(UpperEntries(*places, rest.data))
@@ -132,17 +144,23 @@ def _with_low_rank_parts(upper: UpperEntries, order: int) -> Entries:
     return Entries(order, *both, np.hstack(lifts), np.concatenate(owners), np.concatenate(weights))
 
 
-def _function(matrices: Entries, count: int) -> StoredMatrices:
-    order, owners, rows, columns, values, lifts, lift_owners, weights = matrices
-    of_cost, lifts_cost = owners == 0, lift_owners == 0
-    cost = _sparse(values[of_cost], rows[of_cost], columns[of_cost], order)
-    negated = Entries(
-        order,
-        *(field[~of_cost] for field in (owners - 1, rows, columns, -values)),
-        *(field[..., ~lifts_cost] for field in (lifts, lift_owners - 1, -weights)),
-    )
-    constant_lifts = np.ascontiguousarray(lifts[:, lifts_cost]), weights[lifts_cost]
-    return StoredMatrices(cost, negated, count, constant_lifts=constant_lifts)
+def _dense(upper: UpperEntries, order: int) -> Floats:
+    dense = np.zeros(order * order)
+    dense[upper.rows * order + upper.columns] = upper.values
+    dense[upper.columns * order + upper.rows] = upper.values
+    return dense.reshape(order, order)
+
+
+def _constant(cost: UpperEntries, order: int) -> tuple[Sparse, tuple[Floats, Floats]]:
+    """The sparse part of C, and the vectors and weights of its low-rank part."""
+    both = _with_low_rank_parts(cost, order)
+    return _sparse(both.values, both.rows, both.columns, order), (both.lifts, both.lift_weights)
+
+
+def _negated(constraints: Entries) -> Entries:
+    """And numbered from 0."""
+    values, weights = -constraints.values, -constraints.lift_weights
+    return constraints.owned_by(-1)._replace(values=values, lift_weights=weights)
 
 
 def _sparse(values: Floats, rows: Indices, columns: Indices, order: int) -> Sparse:

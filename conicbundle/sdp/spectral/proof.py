@@ -24,8 +24,15 @@ class EigenvalueProof:
     """`is_proving` turns false if a factorisation is too large; Lanczos steps then serve."""
 
     def __init__(
-        self, function: StoredMatrices, memory: float, rng: np.random.Generator, mode: str = "auto"
+        self,
+        function: StoredMatrices,
+        memory: float,
+        rng: np.random.Generator,
+        mode: str = "auto",
+        prover: Prover | None = None,
     ) -> None:
+        self.prover = prover
+        """The latest one, whose ordering may serve again."""
         self._function, self._rng, self.is_proving = function, rng, mode != "never"
         self._most = (np.inf, np.inf) if mode == "always" else (min(memory, MOST_BYTES), MOST_FLOPS)
 
@@ -65,7 +72,9 @@ class EigenvalueProof:
         if parts.right.size:
             border = sp.csr_array(np.sign(parts.right) * np.sqrt(parts.left * parts.right))
             matrix = sp.block_array([[matrix, border], [border.T, None]], format="csr")
-        prover = interruptible(partial(Prover, with_narrow_indices(matrix)))
+        matrix = with_narrow_indices(matrix)
+        prover = self.prover and self.prover.for_matrix(matrix)
+        self.prover = prover = prover or interruptible(partial(Prover, matrix))
         self.is_proving = self._fits(prover.memory, prover.flops)
         return prover
 

@@ -1,15 +1,17 @@
 """Stepping until a caller's goal is met and confirmed, or until the steps lead nowhere."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
 from conicbundle.limits import Limits, OutOfTimeError
 from conicbundle.linalg.eigen import LARGEST_DENSE_ORDER
 from conicbundle.progress import Progress
+from conicbundle.sdp.spectral.goal import Verdict
+from conicbundle.sdp.spectral.iterate import Iterate, Start
+from conicbundle.sdp.spectral.polish import Polish
 from conicbundle.sdp.spectral.proof import EigenvalueProof
-from conicbundle.sdp.spectral.steps import Iterate, SpectralSteps, Start
+from conicbundle.sdp.spectral.steps import SpectralSteps
 from conicbundle.status import Status
 
 # The search has stalled if half of its steps, and at least so many, have not halved the error.
@@ -18,28 +20,6 @@ PATIENCE = 150
 MARGIN = 0.04
 # The last proof may run past the time limit by so many seconds and this share of the limit.
 GRACE_SECONDS, GRACE_SHARE = 0.5, 0.05
-
-
-class Verdict(NamedTuple):
-    shortfall: float
-    """The largest ratio of an error to what is allowed."""
-    gap: float
-    """The one that is allowed."""
-    eigenvalue_error: float
-    """The error of λmax that would use up all that is allowed."""
-    row: dict[str, float]
-    """For the progress table."""
-    if_feasible: float = math.inf
-    """The shortfall that would be left without the primal residual."""
-
-
-class Goal(ABC):
-    @abstractmethod
-    def judge(self, at: Iterate) -> Verdict: ...
-
-    def ending(self, at: Iterate) -> Status | None:
-        """A reason to stop other than success."""
-        return None
 
 
 class Found(NamedTuple):
@@ -55,16 +35,18 @@ class Search:
     def __init__(
         self,
         steps: SpectralSteps,
+        polish: Polish,
         proof: EigenvalueProof,
-        goal: Goal,
         start: Start | None,
         progress: Progress,
     ) -> None:
-        self._steps, self._proof, self._goal, self._progress = steps, proof, goal, progress
-        self._start, self.count = start, 0
+        self._steps, self._polish, self._proof, self._progress = steps, polish, proof, progress
+        self._goal, self._start, self.count = polish.goal, start, 0
         self._best: Iterate | None = None
-        self._least, self._next_proof, self._next_projection = math.inf, 0.9, math.inf
+        self._least, self._next_proof = math.inf, 0.9
         self._halved_to, self._halved_at = math.inf, 0
+        self._is_refuted = False
+        """Whether a proof has shown that the eigensolver misses an eigenvalue."""
 
     def run(self, limits: Limits, gives_way: Callable[[int, float], bool] | None = None) -> Found:
         """`gives_way(rank, shortfall)` is asked after each step, and ends the run as stalled."""
@@ -91,21 +73,23 @@ class Search:
         )
 
     def _run(self, limits: Limits, gives_way: Callable[[int, float], bool] | None) -> Found:
-        steps = self._steps
-        steps.begin(self._start, limits)
+        steps, start = self._steps, self._start
+        if at := self._short_cut(limits):
+            self._best, self.count, start = at, 1, Start(at.y, at.factor, at.weight)
+            if found := self._examined(at, limits)[1]:
+                return found
+        steps.begin(start, limits)
         self._best = steps.iterate()
-        if self._start is not None:
+        if start is not None:
             steps.allow(self._goal.judge(self._best).gap)
         while not (status := limits.reached(self.count)):
             status, self.count = steps.step(limits), self.count + 1
-            at = steps.iterate()
-            verdict = self._goal.judge(at)
-            at, verdict = self._projected(at, verdict, limits)
-            self._progress.record(step=self.count, **verdict.row, rank=at.factor.shape[1])
-            if verdict.shortfall <= self._next_proof:
-                if found := self._confirm(at, verdict, limits):
-                    return found
-                verdict = self._goal.judge(at := steps.iterate())
+            verdict, found = self._examined(at := steps.iterate(), limits)
+            if found:
+                return found
+            if self._is_refuted:
+                steps.look_again(MARGIN / 2 * verdict.eigenvalue_error, limits)
+                verdict, self._is_refuted = self._goal.judge(at := steps.iterate()), False
             self._note(at, verdict.shortfall)
             if ending := self._goal.ending(at):
                 return Found(ending, at)
@@ -122,17 +106,21 @@ class Search:
         if shortfall <= self._halved_to / 2:
             self._halved_to, self._halved_at = shortfall, self.count
 
-    def _projected(self, at: Iterate, verdict: Verdict, limits: Limits) -> tuple[Iterate, Verdict]:
-        """With X made feasible, if only that is lacking and it meets the goal. Else as they are."""
-        rest = verdict.if_feasible + self._steps.likely_decrease / verdict.gap
-        if not rest <= self._next_proof < verdict.shortfall <= self._next_projection:
-            return at, verdict
-        if (feasible := self._steps.projected(verdict.shortfall, limits)) is None:
-            return at, verdict
-        if (new := self._goal.judge(feasible)).shortfall <= self._next_proof:
-            return feasible, new
-        self._next_projection = verdict.shortfall * max(0.1, min(0.7, 2 / new.shortfall))
-        return at, verdict
+    def _short_cut(self, limits: Limits) -> Iterate | None:
+        """The first step from an earlier solution, which may well be the last."""
+        if self._start is None or limits.reached(0):
+            return None
+        point = self._steps.lean_point(self._start)
+        return None if point is None else self._polish.step_from(point, limits)
+
+    def _examined(self, at: Iterate, limits: Limits) -> tuple[Verdict, Found | None]:
+        """Record a step, and confirm its iterate if that meets the goal, with a polish or not."""
+        shown = own = self._goal.judge(at)
+        if own.shortfall > self._next_proof:
+            at, shown = self._polish.finished(at, own, self._next_proof, limits) or (at, own)
+        self._progress.record(step=self.count, **shown.row, rank=at.factor.shape[1])
+        is_close = shown.shortfall <= self._next_proof
+        return own, self._confirm(at, shown, limits) if is_close else None
 
     def _confirm(self, at: Iterate, verdict: Verdict, limits: Limits) -> Found | None:
         # An estimate gets most of the room that is left, so that one factorisation will do.
@@ -146,8 +134,7 @@ class Search:
             top = self._proof.confirmed(at.y, at.top + margin, margin, limits.deadline)
         if top is not None and self._goal.judge(proved := at._replace(top=top)).shortfall <= 1:
             return Found(Status.OPTIMAL, proved, True, self._proof.is_proving)
-        self._steps.look_again(margin / 10, limits)
-        self._next_proof *= 0.8
+        self._is_refuted, self._next_proof = True, 0.8 * self._next_proof
         return None
 
     def bounded(self, found: Found, limits: Limits) -> Found:

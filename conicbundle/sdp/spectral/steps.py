@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +13,7 @@ from conicbundle.bundle.evaluation import Request
 from conicbundle.bundle.functions.max_eigenvalue import SpectralOracle
 from conicbundle.bundle.loop.engine import DESCENT, Engine, Problem, Settings
 from conicbundle.bundle.loop.proximal import ProximalTerm
-from conicbundle.bundle.models.ascent_stops import AtShare
-from conicbundle.bundle.models.factor_ascent import ascended
 from conicbundle.bundle.models.factor_rank import LINE
-from conicbundle.bundle.models.response import Response
 from conicbundle.bundle.models.spectral import Aggregate, SpectralModel
 from conicbundle.bundle.problem.compose import terms_of
 from conicbundle.bundle.problem.ground_set import GroundSet
@@ -25,10 +21,11 @@ from conicbundle.bundle.problem.objective import Objective
 from conicbundle.bundle.sums.sum_model import Part, empty_parts
 from conicbundle.limits import Limits
 from conicbundle.sdp.spectral.form import SpectralForm, likely_trace
+from conicbundle.sdp.spectral.iterate import Iterate, Start
+from conicbundle.sdp.spectral.lean import LeanPoint
 from conicbundle.status import Status
 from conicbundle.subproblem.kkt.auto import AutomaticSolver
 from conicbundle.subproblem.kkt.system import KKTSolver
-from conicbundle.threads import blas_threads_for
 
 # The engine's own test looks at the objective only, so it is kept as a backstop.
 BACKSTOP = 1e-4
@@ -37,29 +34,8 @@ FARTHEST_START = 1e3  # times ‖C‖
 # A bound that is not given is this multiple of tr X, until tr X comes near it or falls far below.
 ROOM, NEAR, FAR = 4.0, 0.9, 0.02
 LARGEST_GROWTH = 1e12
-# A projection leaves this share of the residual that is allowed, and its weight is so many times
-# lower than one that would just reach that.
-PROJECTED, RIGIDITY = 0.3, 30.0
 FLATTEST = 1e-3  # share of its usual curvature, for a low-rank Aᵢ that X is orthogonal to
 LIGHTEST = 0.1  # share of the mean, which each diagonal entry of X counts for at least
-
-
-class Start(NamedTuple):
-    y: Floats
-    factor: Floats
-    weight: float | None = None
-
-
-class Iterate(NamedTuple):
-    """A y, an estimate `top` of λmax(C − Aᵀy), and X = factor factorᵀ with ⟨C, X⟩ and b − 𝒜(X)."""
-
-    y: Floats
-    top: float
-    factor: Floats
-    trace: float
-    cost: float
-    residual: Floats
-    weight: float | None
 
 
 class SpectralSteps:
@@ -98,7 +74,7 @@ class SpectralSteps:
             trace = form.trace or self.bound / ROOM
             start = Start(y, factor * math.sqrt(trace / np.vdot(factor, factor)))
         else:
-            self.bound = self._given or ROOM * float(np.vdot(start.factor, start.factor))
+            self.bound = self._bound_for(start.factor)
             self._primal_error = math.inf  # the first one shows the change, not the pace
             self._shape = self._shape_at(start.factor)
             weight = start.weight or weight
@@ -117,36 +93,20 @@ class SpectralSteps:
             if (proposal := engine.proposal) is not None:
                 factor = self._model(proposal.assembly.parts).leading_factor(proposal.weights[0])
             whole = model.aggregate_of(factor)
-        return self._at_centre(whole)
+        centre, weight = engine.function.centre, engine.proximal.weight.value
+        value, error = float(centre.values[0]) / self.bound, float(centre.errors[0]) / self.bound
+        point = LeanPoint(self._form, centre.y, whole, self.bound, self._shape, weight)
+        at = Iterate.of(point, value + error, error)
+        return at if whole is model.solution else at._replace(point=None)
 
-    @property
-    def likely_decrease(self) -> float:
-        """What the last step has gained by its residual, and the next may gain again."""
-        return math.inf if self._engine.proposal is None else self._engine.proposal.slope
-
-    def projected(self, excess: float, limits: Limits) -> Iterate | None:
-        """The same y, with an X whose residual is smaller by more than the factor `excess`.
-
-        Near the solution that moves ⟨X, S⟩ by second-order terms only. The low weights at which
-        steps would do it make their ascents long and y noisy.
-        """
-        form, function, proposal = self._form, self._engine.function, self._engine.proposal
-        model, y, share = self._model(function.parts), function.centre.y, PROJECTED / excess
-        if not model.is_lean or model.solution is None or proposal is None:
+    def lean_point(self, start: Start) -> LeanPoint | None:
+        """The start as such a point, if it has a weight and the steps are ascents."""
+        if not self._is_lean or start.weight is None:
             return None
-        response = Response(
-            argument=function.parts[0].term(function.objective).argument,
-            centre=y,
-            gradient=form.b / self.bound,
-            compliance=RIGIDITY * self.bound / (share * proposal.weight * self._shape),
-            # An inequality with a multiplier has to hold as an equation.
-            lower=np.where(y > form.lower, -np.inf, 0),
-            upper=np.where(y < form.upper, np.inf, 0),
-        )
-        factor = model.solution.matrix.factor
-        with blas_threads_for(0):
-            factor = ascended(form.function, factor, response, limits.deadline, AtShare(share))
-        return self._at_centre(model.aggregate_of(factor))
+        form, bound, factor = self._form, self._bound_for(start.factor), start.factor
+        factor = self._with_slack(np.pad(factor, ((0, 0), (0, -factor.shape[1] % LINE))), bound)
+        y, whole = np.clip(start.y, form.lower, form.upper), Aggregate.of(form.function, factor)
+        return LeanPoint(form, y, whole, bound, self._shape_at(start.factor), start.weight)
 
     def allow(self, gap: float) -> None:
         """Tell the ascent and the eigensolver which error is small enough."""
@@ -154,19 +114,6 @@ class SpectralSteps:
             function, self._allowed_gap = self._engine.function, gap
             model = replace(self._model(function.parts), allowed_error=gap)
             function.parts = [replace(function.parts[0], model=model)]
-
-    def _at_centre(self, whole: Aggregate) -> Iterate:
-        engine, form, centre = self._engine, self._form, self._engine.function.centre
-        factor = math.sqrt(self.bound) * whole.matrix.factor[: form.order]
-        return Iterate(
-            y=centre.y,
-            top=float(centre.values[0] + centre.errors[0]) / self.bound,
-            factor=factor,
-            trace=float(np.vdot(factor, factor)),
-            cost=self.bound * whole.constant,
-            residual=form.b + self.bound * whole.gradient,
-            weight=engine.proximal.weight.value,
-        )
 
     def steer(self, at: Iterate, allowed_gap: float, limits: Limits) -> Status | None:
         """Set the next step's weight, and its bound on the trace."""
@@ -223,20 +170,27 @@ class SpectralSteps:
         shape *= np.maximum(1 + excess, FLATTEST)
         return np.where(shape > 0, shape, 1)
 
+    def _bound_for(self, factor: Floats) -> float:
+        return self._given or ROOM * float(np.vdot(factor, factor))
+
+    def _with_slack(self, factor: Floats, bound: float) -> Floats:
+        """With the row that takes up the rest of a bound, in the weakest column."""
+        if self._form.trace:
+            return factor
+        squares = np.einsum("ij,ij->j", factor, factor)
+        rest = max(bound - squares.sum(), (1 - NEAR) * bound)
+        return np.vstack([factor, math.sqrt(rest) * np.eye(1, len(squares), squares.argmin())])
+
     def _restart(self, start: Start, limits: Limits) -> None:
-        form, count, factor = self._form, len(self._form.b), start.factor
+        form, count = self._form, len(self._form.b)
         objective = Objective(
             terms_of(SpectralOracle(form.function, self.bound, None), count), form.b
         )
         ground_set = GroundSet.of(count, (form.lower, form.upper), None)
         parts = None
         if self._is_lean:
-            if form.trace is None:
-                rest = max(self.bound - np.vdot(factor, factor), (1 - NEAR) * self.bound)
-                weakest = np.eye(1, factor.shape[1], factor.shape[1] - 1)
-                factor = np.vstack([factor, math.sqrt(rest) * weakest])
             parts = empty_parts(objective)
-            model = self._model(parts).with_factor(factor)
+            model = self._model(parts).with_factor(self._with_slack(start.factor, self.bound))
             parts = [replace(parts[0], model=replace(model, allowed_error=self._allowed_gap))]
         proximal = ProximalTerm.of(count, self._shape, start.weight if self._is_lean else None)
         problem = Problem(objective, ground_set, ground_set.clipped(start.y), proximal, parts)

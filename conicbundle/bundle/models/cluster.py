@@ -1,0 +1,94 @@
+"""The cluster at the top of the spectrum, and the change of y that makes it one eigenvalue.
+
+At a solution, the matrix is a multiple of I on the range of X. An error in y splits that
+eigenvalue, and so raises λmax in first order. To level the cluster again is a linear least-squares
+problem, and what is then left of the error is of second order.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conicbundle.arrays import Floats
+from conicbundle.bundle.models.matrix_function import MatrixFunction
+from conicbundle.limits import check_time
+from conicbundle.linalg.subspace import ritz_pairs
+from conicbundle.linalg.svec import smat, svec
+
+# The cluster reaches so many times as far below X's own value as it does above.
+DEPTH = 3.0
+# It also has each direction whose part of X is this share of the mean.
+STRONG = 0.1
+# The matrix's diagonal stands in for the matrix, whose inverse is about so much larger.
+SOFTNESS = 1.3
+MOST_ITERATIONS = 10
+
+
+class Cluster(NamedTuple):
+    """Ritz pairs on the span of X's factor, with values that count from X's own."""
+
+    values: Floats
+    vectors: NDArray[np.floating]
+    coupling: Floats
+    """What the rest of the space adds to Diag(values): RᵀS⁻¹R for the residuals R, roughly."""
+
+    @classmethod
+    def of(
+        cls,
+        factor: NDArray[np.floating],
+        images: NDArray[np.floating],
+        stiffness: Floats,
+        former_height: float = 0.0,
+    ) -> Self:
+        """The images are under −S, the matrix less X's value, and `stiffness` is S's diagonal."""
+        gram, product = (factor.T @ factor).astype(float), (factor.T @ images).astype(float)
+        values, weights = ritz_pairs(gram, product, float(np.finfo(factor.dtype).eps))
+        shares = ((gram @ weights) ** 2).sum(axis=0) / gram.trace()
+        is_near = values >= -DEPTH * max(abs(values[-1]), former_height)
+        is_near |= shares >= STRONG / len(values)
+        values, weights = values[is_near], weights[:, is_near].astype(factor.dtype)
+        vectors = factor @ weights
+        residuals = images @ weights
+        residuals -= vectors * values.astype(factor.dtype)
+        residuals *= np.sqrt(SOFTNESS / stiffness).astype(factor.dtype)[:, None]
+        return cls(values, vectors, (residuals.T @ residuals).astype(float))
+
+    @property
+    def height(self) -> float:
+        """An estimate of λmax."""
+        return _largest_eigenvalue(np.diag(self.values) + self.coupling)
+
+    @property
+    def height_if_level(self) -> float:
+        return _largest_eigenvalue(self.coupling)
+
+    def levelling_step(self, function: MatrixFunction, compliance: Floats, height: float) -> Floats:
+        """The change of y, by conjugate gradients that end once the values are this close.
+
+        It is least in the norm of 1/compliance, and leaves a yᵢ with no compliance as it is.
+        """
+        order, rows = len(self.values), function.rows(np.asarray(self.vectors, float)).operator
+        identity = svec(np.eye(order)) / np.sqrt(order)
+        unevenness = svec(np.diag(self.values - self.values.mean()))
+        step, direction = np.zeros((2, len(compliance)))
+        last_square = np.inf
+        for _ in range(MOST_ITERATIONS):
+            check_time()
+            if _largest_eigenvalue(smat(unevenness, order)) <= height:
+                break
+            gradient = rows.transposed(unevenness)
+            square = float(gradient**2 @ compliance)
+            direction = square / last_square * direction - compliance * gradient
+            change = rows @ direction
+            change -= (identity @ change) * identity
+            if not (curvature := float(change @ change)) > 0:
+                break
+            step += square / curvature * direction
+            unevenness += square / curvature * change
+            last_square = square
+        return step
+
+
+def _largest_eigenvalue(matrix: Floats) -> float:
+    return float(np.linalg.eigvalsh(matrix)[-1])
