@@ -73,6 +73,8 @@ class Earlier(NamedTuple):
     trail: Sequence[Waypoint] = ()
     least_gap: float = 0.0
     setup: "Setup | None" = None
+    problem: BlockProblem | None = None
+    """The one that it solves."""
 
 
 @dataclass(frozen=True, eq=False)

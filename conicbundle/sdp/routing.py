@@ -16,6 +16,7 @@ from conicbundle.barrier.primal import ImplicitMatrix
 from conicbundle.barrier.problem import BlockProblem
 from conicbundle.barrier.program import ConeProgram, PrimalPoint
 from conicbundle.barrier.record import COLUMNS
+from conicbundle.barrier.sensitivity import carried_over
 from conicbundle.barrier.start import Guide
 from conicbundle.limits import Limits, OutOfTimeError, status_of
 from conicbundle.progress import Progress
@@ -225,6 +226,8 @@ class Job:
         """The barrier method, on cones that may go beyond the problem's. The point has them all."""
         progress, start = Progress(COLUMNS, self.verbose), self.start
         guide = start and Guide(start.y, start.trail, start.least_gap)
+        if guide and start and start.problem:
+            guide = carried_over(guide, start.problem, self.problem, plan)
         status, (y, primal, accuracy), trail = solve_by_barrier(
             program, plan, self.tol, self.limits, progress, guide
         )

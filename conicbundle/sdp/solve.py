@@ -144,7 +144,8 @@ def _earlier(start: SDPResult, problem: SemidefiniteProgram) -> Earlier | None:
     added = 0, len(problem.b) - len(start.y)
     y, V = np.pad(start.y, added), _factor_of(start)
     trail = [each._replace(y=np.pad(each.y, added)) for each in start._answer.trail]
-    solution = Earlier(y, None, None, trail, _likely_loss(start, problem.b), start._answer.setup)
+    loss = _likely_loss(start, problem.b)
+    solution = Earlier(y, None, None, trail, loss, start._answer.setup, start._problem)
     if V is None:
         return solution
     factor = np.zeros((problem.order, V.shape[1]))

@@ -1,0 +1,75 @@
+"""Carrying the central path of one problem over to another with similar data.
+
+A change of size ε cuts the path off where μ is about ε. Moving y so that it cancels as much of the
+change as it can, in the barrier's own norm, leaves the path usable down to about ε².
+"""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from conicbundle.arrays import Floats
+from conicbundle.barrier.cones.split import split_into_cones
+from conicbundle.barrier.plan import Plan
+from conicbundle.barrier.problem import BlockProblem, Entries
+from conicbundle.barrier.program import ConeProgram
+from conicbundle.barrier.record import Waypoint
+from conicbundle.barrier.start import Guide
+from conicbundle.barrier.steps.newton import BreakdownError
+from conicbundle.threads import blas_threads_for
+
+# A waypoint serves while so many times the change of S, in either direction, leaves it inside.
+SAFETY = 2.0
+ROUNDING = 1e-14
+
+
+def carried_over(guide: Guide, old: BlockProblem, new: BlockProblem, plan: Plan) -> Guide:
+    """The guide of the old problem as one of the new. That costs about one step."""
+    trail = guide.trail
+    if not trail or old.order != new.order or not (family := _family(old, new, guide.y)):
+        return guide
+    unmoved = _serving(family, trail, np.zeros(len(new.b)))
+    if unmoved == len(trail):
+        return guide
+    # Nearer to the end, a degenerate problem's sensitivity is unreliable.
+    point = family.at(np.append(trail[(unmoved + len(trail)) // 2].y, 1))
+    if point is None:
+        return guide
+    size = len(point.y)
+    try:
+        with np.errstate(all="ignore"), blas_threads_for(size**3 / 3):
+            direction = plan.newton(size)(point).solve(np.eye(1, size, size - 1)[0]).step
+            move = -direction[:-1] / direction[-1]
+    except BreakdownError:
+        return guide
+    if not np.isfinite(move).all() or (moved := _serving(family, trail, move)) <= unmoved:
+        return guide
+    trail = [each._replace(y=each.y + move) for each in trail[:moved]]
+    return guide._replace(y=guide.y + move, trail=trail)
+
+
+def _family(old: BlockProblem, new: BlockProblem, y: Floats) -> ConeProgram | None:
+    """The new problem with one more variable, whose value 1 gives this y its old S."""
+    weights = np.append(-1, y)
+    before = old.combination(weights[: 1 + len(old.b)])
+    change = sp.triu(before - new.combination(weights), format="coo")
+    owners = np.full(change.nnz, 1 + len(y))
+    added = Entries(owners, change.row, change.col, change.data)
+    added = added.select(abs(change.data) > ROUNDING * abs(before.data).max(initial=0))
+    if not len(added.values):
+        return None
+    entries = Entries.joined([new.entries, added])
+    problem = BlockProblem._from_entries(np.append(new.b, 0), new.block_sizes, entries)
+    return ConeProgram(problem.b, split_into_cones(problem))
+
+
+def _serving(family: ConeProgram, trail: Sequence[Waypoint], move: Floats) -> int:
+    """How many waypoints stay near the path if they move so."""
+    change = SAFETY * np.append(move, -1)
+
+    def is_lost(each: Waypoint) -> bool:
+        return not all(family.at(np.append(each.y, 1) + sign * change) for sign in (1, -1))
+
+    return bisect_left(trail, True, key=is_lost)
