@@ -9,6 +9,7 @@ DATA has gset/, biqmac/ and sdplib/. Times are CPU seconds on one thread. The to
 import argparse
 import resource
 import shutil
+import statistics
 import tempfile
 import time
 from collections.abc import Callable
@@ -28,6 +29,9 @@ from conicbundle.barrier.problem import Entries
 from conicbundle.interop.cvxpy import ConicBundleSolver
 
 TOL = 1e-4
+# The changes are drawn in this order, and then for the other standard problems.
+FIRST_STARTS = "theta_G43", "completion", "so3", "max3cut_G14", "sos", "ising", "theta_G11"
+SDPLIB_STARTS = "arch0", "control2", "theta2", "truss5", "ss30"
 Result = TypeVar("Result")
 
 
@@ -64,44 +68,43 @@ def start(options: argparse.Namespace) -> None:
 
     `again` starts at the changed problem's own solution, which shows what no start can save.
     """
-    harness.print_titles(["problem", "status", "cold", "steps", "warm", "steps", "gain", "again"])
+    times = "cold", "steps", "warm", "steps", "gain", "again"
+    harness.print_titles(["problem", "route", "status", *times])
     rng, known = np.random.default_rng(0), problems.standard(options.data)
-    for name in "theta_G43", "completion", "so3", "max3cut_G14", "sos", "ising", "theta_G11":
-        given = known[name][0]()
-        sizes, entries = (
-            [given.order] + [-given.slacks] * (given.slacks > 0),
-            Entries(*given.entries()),
-        )
-        change = 1 + 0.01 * rng.standard_normal(len(entries.values))
-        if name.startswith("theta"):
+    gains = {}
+    for name in *FIRST_STARTS, *SDPLIB_STARTS, *(key for key in known if key not in FIRST_STARTS):
+        if name in known:
+            given, tol = known[name][0](), known[name][2]
+            sizes = [given.order] + [-given.slacks] * (given.slacks > 0)
+            entries = Entries(*given.entries())
+            old = cb.SemidefiniteProgram._from_entries(1.0 * given.b, sizes, entries)
+        else:
+            old, tol = cb.read_sdpa(options.data / f"sdplib/{name}.dat-s"), 1e-6
+        entries, change = old.entries, 1 + 0.01 * rng.standard_normal(len(old.entries.values))
+        if name.startswith(("theta_", "hamming", "phasecut")):
             change = np.sqrt(change[entries.rows] * change[entries.columns])
         changed = entries._replace(values=entries.values * np.where(entries.matrices, 1, change))
-        old, new = (
-            cb.SemidefiniteProgram._from_entries(1.0 * given.b, sizes, each)
-            for each in (entries, changed)
-        )
-        _print_gain(name, old, new, tol=TOL)
-    for name in "arch0", "control2", "theta2", "truss5", "ss30":
-        old = cb.read_sdpa(options.data / f"sdplib/{name}.dat-s")
-        entries, change = old.entries, 1 + 0.01 * rng.standard_normal(len(old.entries.values))
-        changed = entries._replace(values=entries.values * np.where(entries.matrices, 1, change))
         new = cb.SemidefiniteProgram._from_entries(old.b, old.block_sizes, changed)
-        _print_gain(name, old, new, tol=1e-6)
+        method, gain = _print_gain(name, old, new, tol)
+        gains.setdefault(method, []).append(gain)
+    for method, each in gains.items():
+        print(f"{method}: {figure(statistics.geometric_mean(each))} in the geometric mean")
 
 
 def _print_gain(
     name: str, old: cb.SemidefiniteProgram, new: cb.SemidefiniteProgram, tol: float
-) -> None:
+) -> tuple[str, float]:
     """Each time is the least of three, which take turns."""
     starts = None, cb.solve_sdp(old, tol=tol), cb.solve_sdp(new, tol=tol)
     runs = [[clocked(cb.solve_sdp, new, tol=tol, start=each) for each in starts] for _ in range(3)]
     (cold, cold_time), (warm, warm_time), (_, again) = (
         min(each, key=lambda run: float(run[1])) for each in zip(*runs, strict=True)
     )
-    gain = figure(float(cold_time) / float(warm_time))
-    harness.print_row(
-        [name, warm.status, cold_time, cold.iterations, warm_time, warm.iterations, gain, again]
-    )
+    gain = float(cold_time) / float(warm_time)
+    method = "graph" if cold.method.startswith("low-rank") else cold.method
+    times = cold_time, cold.iterations, warm_time, warm.iterations, figure(gain), again
+    harness.print_row([name, method, warm.status, *times])
+    return method, gain
 
 
 def hypercube(_: argparse.Namespace, bits: int = 17) -> None:

@@ -20,7 +20,7 @@ ENOUGH = 0.6
 FEWEST_BETWEEN, MOST_BETWEEN = 6, 24
 # An ascent that is to be the last is cheap beside a failure, so it takes more steps at least, and
 # leaves levelling this share of what is allowed. It gives up if it is too far from that.
-FEWEST_IF_LAST, IF_LEVEL, OUT_OF_REACH = 12, 0.25, 300.0
+FEWEST_IF_LAST, IF_LEVEL, OUT_OF_REACH = 12, 0.25, 3000.0
 
 
 class Errors(NamedTuple):

@@ -80,7 +80,5 @@ def has_low_rank_cost(problem: BlockProblem) -> bool:
     n, cost = problem.order, problem.entries.cost
     if n < SMALLEST_LOW_RANK_ORDER or not is_worth_splitting(n, 2 * len(cost.values)):
         return False
-    dense = np.zeros((n, n))
-    dense[cost.rows, cost.columns] = dense[cost.columns, cost.rows] = cost.values
-    found = split_off_low_rank(dense, most_rank=int(CHEAP_PRODUCTS * n / 2))
+    found = split_off_low_rank(cost.dense(n), most_rank=int(CHEAP_PRODUCTS * n / 2))
     return found is not None and found.sparse.nnz <= CHEAP_PRODUCTS * n**2

@@ -130,7 +130,7 @@ def _with_low_rank_parts(upper: UpperEntries, order: int) -> Entries:
             continue
         if support[-1] >= len(support):
             own = own._replace(rows=numbers[own.rows], columns=numbers[own.columns])
-        if (found := split_off_low_rank(_dense(own, len(support)))) is not None:
+        if (found := split_off_low_rank(own.dense(len(support)))) is not None:
             rest, is_split[number] = sp.triu(found.sparse, format="coo"), True
             places = np.full(rest.nnz, number), support[rest.row], support[rest.col]
             parts.append(UpperEntries(*places, rest.data))
@@ -142,13 +142,6 @@ def _with_low_rank_parts(upper: UpperEntries, order: int) -> Entries:
     mirrored = upper.select(upper.rows != upper.columns)
     both = upper.joined([upper, mirrored._replace(rows=mirrored.columns, columns=mirrored.rows)])
     return Entries(order, *both, np.hstack(lifts), np.concatenate(owners), np.concatenate(weights))
-
-
-def _dense(upper: UpperEntries, order: int) -> Floats:
-    dense = np.zeros(order * order)
-    dense[upper.rows * order + upper.columns] = upper.values
-    dense[upper.columns * order + upper.rows] = upper.values
-    return dense.reshape(order, order)
 
 
 def _constant(cost: UpperEntries, order: int) -> tuple[Sparse, tuple[Floats, Floats]]:

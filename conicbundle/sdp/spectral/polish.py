@@ -28,8 +28,8 @@ FARTHEST = 300.0
 PROJECTED, MOST_LEFT, RIGIDITY = 0.3, 0.03, 30.0
 MOST_LEVELLINGS, MOST_PROJECTIONS = 2, 3
 # A column whose square is this share of the move hardly adds to the residual. A projection would
-# let it grow and then wait for it to die, so it is shortened to a mere direction.
-WEAK, FADED = 0.03, 1e-9
+# let it grow and then wait for it to die, so it gets a length that only keeps its direction.
+WEAK, FADED = 0.03, 1e-6
 # The step from an earlier solution leaves the projection this share of the gap to use up. Its
 # weight is at most so many times the earlier one; below the last factor, the start is too far.
 COST, HIGHEST, LOWEST = 0.25, 3.0, 0.003
@@ -125,7 +125,7 @@ class Polish:
                 break
             share = min(PROJECTED / before, MOST_LEFT)
             response = point.response(share * point.weight / RIGIDITY, *sides)
-            squares = np.einsum("ij,ij->j", point.factor, point.factor).clip(FADED**2)
+            squares = np.einsum("ij,ij->j", point.factor, point.factor).clip(1e-300)
             is_weak = squares < WEAK * math.sqrt(point.squared_move(point.residual))
             factor = point.factor * np.where(is_weak, FADED / np.sqrt(squares), 1)
             point = point.ascended(factor, response, limits.deadline, AtShare(share))
