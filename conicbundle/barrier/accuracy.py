@@ -32,7 +32,7 @@ class DimacsErrors(NamedTuple):
 
     @property
     def largest(self) -> float:
-        return float(np.nan_to_num(np.abs(self).max(), nan=math.inf, posinf=math.inf))
+        return math.inf if any(map(math.isnan, self)) else float(max(map(abs, self)))
 
 
 class Accuracy(NamedTuple):
@@ -44,16 +44,16 @@ class Accuracy(NamedTuple):
     @classmethod
     def of(cls, b: Floats, y: Floats, primal_objective: float, values: Floats) -> "Accuracy":
         """For a y with S ⪰ 0, and an X ⪰ 0 with 𝒜(X) = `values`."""
-        objective = float(b @ y)
+        objective, residual = float(b @ y), values - b
         scale = 1 + abs(objective) + abs(primal_objective)
         errors = DimacsErrors(
-            primal_residual=float(np.linalg.norm(values - b) / (1 + abs(b).max(initial=0))),
+            primal_residual=float(np.linalg.norm(residual) / (1 + abs(b).max(initial=0))),
             primal_cone=0.0,
             dual_cone=0.0,
             gap=(objective - primal_objective) / scale,
             complementarity=(float(y @ values) - primal_objective) / scale,
         )
-        return cls(objective, primal_objective, errors, values - b)
+        return cls(objective, primal_objective, errors, residual)
 
     def with_errors(self, **errors: float) -> "Accuracy":
         return self._replace(errors=self.errors._replace(**errors))

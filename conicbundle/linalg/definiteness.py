@@ -20,7 +20,7 @@ from conicbundle._kernels.factors.signed import SignedFactor
 from conicbundle.arrays import Floats, Indices, Sparse, have_same_pattern
 from conicbundle.limits import check_time
 from conicbundle.linalg.cholesky import as_rows, dissected_if_better
-from conicbundle.linalg.ordering import Ordering, order_by_degree
+from conicbundle.linalg.ordering import Ordering, by_sides_if_better, order_by_degree
 
 # The unit roundoff, enlarged to cover terms of higher order and the arithmetic of the margin.
 _EPSILON = 1.01 * 2.0**-53
@@ -52,7 +52,7 @@ class Prover:
         self._rank_one = None if rank_one is None else np.asarray(rank_one, dtype=float)
         ordering = order_by_degree(matrix, patience=0) if is_optional else order_by_degree(matrix)
         if matrix.nnz <= _LARGEST_DISSECTED:
-            ordering = dissected_if_better(matrix, ordering, uses=1)
+            ordering = dissected_if_better(matrix, by_sides_if_better(matrix, ordering), uses=1)
         self._ordering, storage = ordering, ordering.supernodes.storage
         self.flops, self.memory = ordering.flops, 8 * storage + 200 * ordering.size
         self.seconds = 1e-9 * (500 * ordering.size + 25 * storage + self.flops / 20)

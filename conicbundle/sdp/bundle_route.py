@@ -55,9 +55,9 @@ class DimacsGoal(Goal):
 
     def judge(self, at: Iterate) -> Verdict:
         found, tol = self.accuracy(at), self._goal.tol
-        gap, violation = self._goal.gap(found.objective), self._violation(at)
+        gap, violation = self._goal.gap(found.objective), np.asarray(found.residual)
         # DIMACS measures residuals by the largest bᵢ, which lets one constraint excuse all.
-        own_scale = self._form.violation(at.residual) / (3 * tol * at.trace or 1)
+        own_scale = float(np.linalg.norm(violation / self._form.sizes)) / (3 * tol * at.trace or 1)
         primal = max(
             found.errors.primal_residual / tol, own_scale, abs(float(violation @ at.y)) / gap
         )
@@ -96,9 +96,6 @@ class DimacsGoal(Goal):
         """What −bᵀy is at most, if an X of the size that the data suggest is feasible."""
         suggested = max(trace, float(np.max(abs(self._form.b) / self._form.sizes, initial=0)))
         return ((self._form.norms[0] or 1) + max(shift, 0)) * suggested
-
-    def _violation(self, at: Iterate) -> Floats:
-        return at.residual - self._form.absorbed(at.residual)[0]
 
 
 class BundleRoute:

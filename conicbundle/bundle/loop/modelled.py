@@ -12,7 +12,6 @@ from conicbundle.bundle.evaluation import Answer, Evaluation, Request
 from conicbundle.bundle.loop.domain import OutsideError, cuts_of
 from conicbundle.bundle.loop.proposal import Proposal
 from conicbundle.bundle.models.model import Weights
-from conicbundle.bundle.models.polyhedral import PolyhedralModel
 from conicbundle.bundle.models.spectral import SpectralModel
 from conicbundle.bundle.problem.objective import Objective, Point
 from conicbundle.bundle.sums.assembly import Assembly, ConicAssembly, CutAssembly
@@ -58,11 +57,13 @@ class ModelledFunction:
             self.parts = self._sharing.first_parts(objective, evaluations)
         self._take_centre(Point.of(y, evaluations), evaluations, request)
         self._layout = Layout(objective, self.parts)
-        kinds = [type(part.model) for part in self.parts]
-        self.cutting_plane_models = kinds.count(PolyhedralModel)
-        self.is_spectral = SpectralModel in kinds
-        self.rests_on_cuts = PolyhedralModel in kinds and not self.is_spectral
+        self.is_spectral = any(type(part.model) is SpectralModel for part in self.parts)
+        self.rests_on_cuts = bool(self.cutting_plane_models) and not self.is_spectral
         """Whether what the model lacks is learnt one cutting plane at a time."""
+
+    @property
+    def cutting_plane_models(self) -> int:
+        return len(self._layout.polyhedral)
 
     def assembly(self) -> Assembly:
         kind = CutAssembly if self._layout.has_only_cuts else ConicAssembly
@@ -113,7 +114,6 @@ class ModelledFunction:
         if descent:
             if revised := self._sharing.revised(parts, objective, y, evaluations):
                 parts, layout = revised, Layout(objective, revised)
-                self.cutting_plane_models += len(revised) - len(self.parts)
             (self.centre, self.value, self.error), self._request = candidate, request
         self.parts, self._layout = parts, layout
 

@@ -32,10 +32,13 @@ class Proposal:
         self.assembly, self.ground_set, self.solution = assembly, ground_set, solution
         self.weight, self._bend = weight, 0.0
         self._weights: list[Weights] = []
+        self._turn: Floats | None = None
+        """What the step adds to the quadratic term's gradient."""
         if (hessian := assembly.objective.hessian) is None:
             self.slope = solution.slope
         else:
-            self._bend = float(hessian @ solution.d @ solution.d) / 2
+            self._turn = hessian @ solution.d
+            self._bend = float(self._turn @ solution.d) / 2
             self.slope = metric.dual_norm_squared(self.gradient)
         self.decrease = solution.decrease - self._bend
         self.error = max(0.0, solution.error + self._bend)
@@ -44,10 +47,10 @@ class Proposal:
 
     @cached_property
     def gradient(self) -> Floats:
-        solution, hessian = self.solution, self.assembly.objective.hessian
-        if hessian is None:
+        solution = self.solution
+        if self._turn is None:
             return solution.gradient
-        return solution.gradient + (hessian @ solution.d) * solution.problem.free
+        return solution.gradient + self._turn * solution.problem.free
 
     def candidate(self, share: float) -> Floats:
         """The point after this share of the step."""
@@ -91,6 +94,6 @@ class Proposal:
     def bound_multipliers(self) -> Floats:
         solution, problem = self.solution, self.solution.problem
         unbalanced = solution.model_gradient + solution.s @ problem.steps.matrix
-        if (hessian := self.assembly.objective.hessian) is not None:
-            unbalanced += hessian @ solution.d
+        if self._turn is not None:
+            unbalanced += self._turn
         return -np.where(problem.free, solution.bound_force, unbalanced)

@@ -26,8 +26,6 @@ LASTING, LASTING_CALLS = 0.9, 3
 STUCK, STUCK_CALLS = 0.999, 10
 # After each return, the next trial waits a while for a prediction that is smaller by this factor.
 RETREAT, MOST_RETREATS = 3.0, 4
-# Returns do not count if the small steps then gain this share of the tolerance.
-PAYING = 0.02
 
 
 class Scrutiny(NamedTuple):
@@ -38,11 +36,37 @@ class Scrutiny(NamedTuple):
     """Of the steps so far: a function that took many may hide more from a short look."""
     negligible: float
     """The share of the tolerance below which a prediction is not worth a call."""
+    begins_early: bool
+    """Whether a trial begins at any small prediction, and not only when a certificate is due."""
+    weighs_probes: bool
+    """Whether a probe counts by what it shows. That makes up for having few."""
+    trusts_certificate: bool
+    """Whether a promise that lasts is put up with, once there is a certificate."""
+    paying: float
+    """Returns do not count if the small steps then gain this share of the tolerance."""
 
 
 # A balanced weight leads to a certificate by itself, and its long trail vouches for the distance.
-BALANCED = Scrutiny(steps=10, probes=3, probe_share=0.02, negligible=0.02)
-UNBALANCED = Scrutiny(steps=100, probes=5, probe_share=0.2, negligible=1)
+BALANCED = Scrutiny(
+    steps=10,
+    probes=3,
+    probe_share=0.02,
+    negligible=0.02,
+    begins_early=False,
+    weighs_probes=True,
+    trusts_certificate=True,
+    paying=0.02,
+)
+UNBALANCED = Scrutiny(
+    steps=100,
+    probes=5,
+    probe_share=0.2,
+    negligible=1,
+    begins_early=True,
+    weighs_probes=False,
+    trusts_certificate=False,
+    paying=math.inf,
+)
 
 
 class Verdict(Enum):
@@ -76,7 +100,7 @@ class Trial:
         if value < self._first_value - tolerance or self._has_outgrown(tolerance, trail):
             self._reset()
         if self.first_weight == 0:
-            if self._scrutiny is BALANCED and value < self._retreated_at - PAYING * tolerance:
+            if value < self._retreated_at - self._scrutiny.paying * tolerance:
                 self._retreats = 0
             if not self._begins(proposal, tolerance, steps, trail):
                 return Verdict.EVALUATE
@@ -100,7 +124,7 @@ class Trial:
 
         So the less it has risen, the less that probe counts.
         """
-        if self.certificate is not None and self._scrutiny is BALANCED:
+        if self.certificate is not None and self._scrutiny.weighs_probes:
             self._probes -= 1 - min(max(-achieved / (STEEP * predicted), LEAST_COUNT), 1)
 
     def threshold(self, tolerance: float) -> float:
@@ -115,7 +139,7 @@ class Trial:
             factor = max(factor, self.first_weight / self._scrutiny.steps / proposal.weight)
         factor = min(factor, 0.25)
         self.weight_limit, self._promises = factor * proposal.weight, []
-        if self._scrutiny is BALANCED:  # It has few probes, so longer steps get some back.
+        if self._scrutiny.weighs_probes:  # Longer steps get some back.
             self._probes /= 2
         return factor
 
@@ -134,7 +158,7 @@ class Trial:
         if steps < self._retreating_until:
             return False
         is_sure = self._doubt(proposal, 1, trail) <= tolerance
-        return is_sure or self._scrutiny is UNBALANCED or self._is_stuck(proposal)
+        return is_sure or self._scrutiny.begins_early or self._is_stuck(proposal)
 
     def _is_stuck(self, proposal: Proposal) -> bool:
         """Near the rounding of the values, null steps may teach the model nothing."""
@@ -162,7 +186,7 @@ class Trial:
         probes = scrutiny.probes + scrutiny.probe_share * steps
         promises = self._promises = [*self._promises[-LASTING_CALLS:], proposal.potential]
         lasts = len(promises) > LASTING_CALLS and promises[-1] >= LASTING * promises[0]
-        is_vouched_for = self.certificate is not None and scrutiny is BALANCED
+        is_vouched_for = self.certificate is not None and scrutiny.trusts_certificate
         may_retreat = proposal.solution.converged and self._retreats < MOST_RETREATS
         if lasts and may_retreat and not is_vouched_for:
             self._retreating_until = steps + probes

@@ -65,10 +65,13 @@ class SpectralForm:
         """The norms of the Aᵢ, to divide by: that of a zero matrix is infinite."""
         return np.where(self.norms > 0, self.norms, np.inf)[1:]
 
+    def unabsorbed(self, residual: Floats) -> Floats:
+        """What the scalars leave of it."""
+        return residual - self.absorbed(residual)[0] if self._sides else residual
+
     def violation(self, residual: Floats) -> float:
-        """The size of what the scalars leave of it, in the units of X."""
-        left = residual - self.absorbed(residual)[0]
-        return float(np.linalg.norm(left / self.sizes))
+        """The size of that, in the units of X."""
+        return float(np.linalg.norm(self.unabsorbed(residual) / self.sizes))
 
     @classmethod
     def of(cls, problem: Reduced, identity: Floats | None) -> "SpectralForm":

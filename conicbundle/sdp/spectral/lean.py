@@ -60,7 +60,7 @@ class LeanPoint:
     def squared_move(self, residual: Floats) -> float:
         """About how far the factor has to go to remove a residual, at a trace of one."""
         form, own = self.form, self.factor[: self.form.order]
-        violation = (residual - form.absorbed(residual)[0]) / self.bound
+        violation = form.unabsorbed(residual) / self.bound
         mean_row = float(np.vdot(own, own)) / form.order or 1e-300
         return float(violation**2 @ (1 / self.shape)) / (4 * mean_row)
 

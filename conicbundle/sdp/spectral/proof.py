@@ -71,7 +71,8 @@ class EigenvalueProof:
         matrix = -_sparse_part(parts)
         if parts.right.size:
             border = sp.csr_array(np.sign(parts.right) * np.sqrt(parts.left * parts.right))
-            matrix = sp.block_array([[matrix, border], [border.T, None]], format="csr")
+            corner = sp.csr_array((border.shape[1],) * 2)  # SciPy is quick if all blocks are CSR
+            matrix = sp.block_array([[matrix, border], [border.T.tocsr(), corner]], format="csr")
         matrix = with_narrow_indices(matrix)
         prover = self.prover and self.prover.for_matrix(matrix)
         self.prover = prover = prover or interruptible(partial(Prover, matrix))
