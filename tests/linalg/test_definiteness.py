@@ -132,3 +132,25 @@ def test_cost_tells_expanders_from_trees_and_tori():
     assert Prover(tree + tree.T).memory < 500 * n
     cycle = adjacency(nx.cycle_graph(400))
     assert Prover(sp.kronsum(cycle, cycle, format="csr")).flops < 1e10
+
+
+@pytest.mark.parametrize("odd_cycles", [False, True])
+def test_a_bipartite_matrix_costs_no_more_than_one_dense_side(odd_cycles):
+    n, rng = 800, np.random.default_rng(0)
+    half = sp.random_array((n, n), density=0.06, random_state=rng)
+    within = random_graph(n, 1) if odd_cycles else None
+    matrix = sp.block_array([[within, half], [half.T, None]], format="csr")
+    prover, edge = Prover(matrix), np.full(2 * n, -smallest(matrix))
+    assert (prover.flops < 1.2 * n**3 / 3) != odd_cycles
+    assert prover.prove(edge * (1 + 1e-6)) is not None
+    assert prover.prove(edge * (1 - 1e-6)) is None
+
+
+def test_an_ordering_serves_other_values_but_no_other_pattern():
+    matrix = random_graph(300, 6)
+    prover, edge = Prover(matrix), np.full(300, -smallest(matrix))
+    doubled = prover.for_matrix(2 * matrix)
+    assert doubled.prove(2.001 * edge) is not None
+    assert doubled.prove(1.999 * edge) is None
+    assert prover.prove(1.001 * edge) is not None
+    assert prover.for_matrix(random_graph(300, 6, seed=1)) is None

@@ -9,7 +9,7 @@ from conicbundle.bundle.functions.low_rank_part import split_off_low_rank
 from conicbundle.progress import Progress
 from conicbundle.sdp import completion, forecast
 from conicbundle.sdp.spectral.polish import Polish
-from tests.sdp.problems import Dense, edge, odd_cycle_cut, odd_cycle_theta, sampled, symmetric
+from tests.sdp.problems import Dense, edge, odd_cycle_theta, sampled, symmetric
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -107,7 +107,7 @@ def test_an_unbounded_x_shows_that_no_y_is_feasible():
     assert np.linalg.norm(np.tensordot(A, X, 2)) < 1e-7 * np.vdot(C, X) / np.linalg.norm(C)
 
 
-def test_a_projection_ends_the_solve_once_only_feasibility_is_lacking(monkeypatch):
+def test_a_polish_ends_the_solve_sooner(monkeypatch):
     rng, n = np.random.default_rng(0), 130
     pairs = rng.permutation(np.transpose(np.triu_indices(n, 1)))[: 5 * n]
     edges = [edge(n, *pair) for pair in pairs]
@@ -163,11 +163,6 @@ def test_a_limit_leaves_a_valid_bound(limit):
         assert result.objective >= dense.optimum
     else:
         assert "time_limit" in limit
-
-
-def test_a_start_reaches_a_graph_problem():
-    dense = odd_cycle_cut(41)
-    dense.check(cb.solve_sdp(dense.problem, tol=1e-5, start=cb.solve_sdp(dense.problem)), 1e-5)
 
 
 def test_a_large_completion_comes_as_factors(monkeypatch):

@@ -1,7 +1,4 @@
-"""Senses, constraints in bulk, complex data and starts."""
-
-import pickle
-from dataclasses import replace
+"""Senses, constraints in bulk and complex data."""
 
 import cvxpy as cp
 import numpy as np
@@ -9,7 +6,7 @@ import pytest
 import scipy.sparse as sp
 
 from conicbundle import InputError, SemidefiniteProgram, read_sdpa, solve_sdp, write_sdpa
-from tests.sdp.problems import Dense, odd_cycle_cut, odd_cycle_theta, planted, sampled, symmetric
+from tests.sdp.problems import symmetric
 
 
 def hermitian(rng, n):
@@ -79,79 +76,6 @@ def test_constraints_in_bulk_are_the_same_problem(sizes, count):
 def test_bad_constraints(A, options, message):
     with pytest.raises(InputError, match=message):
         SemidefiniteProgram(np.eye(2), A, [1, 1], **options)
-
-
-@pytest.mark.parametrize("earlier", ["bundle", "barrier"])
-def test_a_start_from_the_same_problem_leaves_little_to_do(earlier):
-    dense = sampled(0)
-    cold = solve_sdp(dense.problem, method="bundle", tol=1e-5)
-    start = solve_sdp(dense.problem, method=earlier, tol=1e-6)
-    warm = solve_sdp(dense.problem, method="bundle", tol=1e-5, start=start)
-    dense.check(warm, 1e-5)
-    assert warm.iterations <= cold.iterations / 2
-
-
-@pytest.mark.parametrize("method", ["bundle", "barrier"])
-def test_a_start_from_other_data_and_fewer_constraints(method):
-    start = solve_sdp(sampled(1, count=120).problem, method="bundle", tol=1e-4)
-    dense = sampled(0)
-    dense.check(solve_sdp(dense.problem, method=method, tol=1e-5, start=start), 1e-5)
-
-
-def with_changed_cost(dense, share):
-    noise = symmetric(np.random.default_rng(1), len(dense.C)) / 2
-    return Dense(dense.C * (1 + share * noise), list(dense.A), dense.b)
-
-
-@pytest.mark.parametrize("method", ["bundle", "barrier"])
-def test_a_start_saves_steps_after_a_small_change_even_from_a_file(method):
-    old, new = sampled(0), with_changed_cost(sampled(0), 0.001)
-    start = pickle.loads(pickle.dumps(solve_sdp(old.problem, method=method, tol=1e-5)))
-    cold = solve_sdp(new.problem, method=method, tol=1e-5)
-    new.optimum, warm = cold.objective, solve_sdp(new.problem, method=method, tol=1e-5, start=start)
-    new.check(warm, 1e-5)
-    assert warm.iterations <= 0.6 * cold.iterations
-
-
-def test_the_barrier_method_keeps_its_way_into_the_cones_over_several_starts():
-    result = solve_sdp(sampled(0).problem, method="barrier")
-    assert result.history[0]["shift"] > 0
-    for share in 0.001, 0.1, 0.2:
-        dense = with_changed_cost(sampled(0), share)
-        dense.check(result := solve_sdp(dense.problem, method="barrier", start=result))
-        assert not any(row["shift"] for row in result.history)
-
-
-@pytest.mark.parametrize("method", ["bundle", "barrier"])
-def test_a_start_from_quite_another_right_side(method):
-    old, other = sampled(0), sampled(0, rank=20)
-    new = Dense(old.C, list(old.A), other.b)
-    start = solve_sdp(old.problem, method=method, tol=1e-5)
-    new.check(solve_sdp(new.problem, method=method, tol=1e-5, start=start), 1e-5)
-
-
-def test_a_barrier_start_that_is_far_out_does_not_mislead_the_bundle_method():
-    dense = sampled(0)
-    start = solve_sdp(dense.problem, method="barrier", max_iter=1)
-    far = replace(start, y=1e4 * start.y)
-    cold, warm = (solve_sdp(dense.problem, method="bundle", start=each) for each in (None, far))
-    dense.check(warm)
-    assert warm.iterations <= cold.iterations
-
-
-def test_a_start_reaches_the_bundle_method_for_max_cut():
-    problem = odd_cycle_cut(51).problem
-    cold = solve_sdp(problem, method="bundle", tol=1e-5)
-    warm = solve_sdp(problem, method="bundle", tol=1e-5, start=cold)
-    odd_cycle_cut(51).check(warm, 1e-5)
-    assert warm.iterations <= cold.iterations / 2
-
-
-def test_a_start_from_another_problem_is_refused():
-    start = solve_sdp(odd_cycle_theta(5).problem)
-    for problem, given in (planted(0).problem, start), (odd_cycle_theta(5).problem, start.y):
-        with pytest.raises(InputError, match="start must"):
-            solve_sdp(problem, start=given)
 
 
 @pytest.mark.parametrize("is_hermitian", [True, False])

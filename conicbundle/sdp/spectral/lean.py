@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from conicbundle.arrays import Floats
+from conicbundle.arrays import Floats, Mask
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.models.ascent_stops import Stop
 from conicbundle.bundle.models.cluster import Cluster
@@ -45,17 +45,15 @@ class LeanPoint:
     @cached_property
     def gradient(self) -> Floats:
         """−SV, for S = level · I − (C − Aᵀy)."""
-        gradient: Floats = self.form.function.operator(self.y) @ self.factor
-        gradient -= self.level * self.factor
-        return gradient
+        return self.form.function.operator(self.y) @ self.factor - self.level * self.factor
 
     @cached_property
     def cluster(self) -> Cluster:
         return Cluster.of(self.factor, self.gradient, self._stiffness, self.former_height)
 
     @property
-    def is_free(self) -> Floats:
-        return 1.0 * ((self.y > self.form.lower) & (self.y < self.form.upper))
+    def is_free(self) -> Mask:
+        return (self.y > self.form.lower) & (self.y < self.form.upper)
 
     def squared_move(self, residual: Floats) -> float:
         """About how far the factor has to go to remove a residual, at a trace of one."""

@@ -1,0 +1,188 @@
+"""Solving again from an earlier result."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from conicbundle import InputError, solve_sdp
+from conicbundle.sdp import routing
+from conicbundle.sdp.spectral import setup
+from tests.sdp.problems import (
+    Dense,
+    edge,
+    odd_cycle_cut,
+    odd_cycle_theta,
+    planted,
+    sampled,
+    symmetric,
+)
+
+
+@pytest.mark.parametrize("earlier", ["bundle", "barrier"])
+def test_a_start_from_the_same_problem_leaves_little_to_do(earlier):
+    dense = sampled(0)
+    cold = solve_sdp(dense.problem, method="bundle", tol=1e-5)
+    start = solve_sdp(dense.problem, method=earlier, tol=1e-6)
+    warm = solve_sdp(dense.problem, method="bundle", tol=1e-5, start=start)
+    dense.check(warm, 1e-5)
+    assert warm.iterations <= cold.iterations / 2
+
+
+@pytest.mark.parametrize("method", ["bundle", "barrier"])
+def test_a_start_from_other_data_and_fewer_constraints(method):
+    start = solve_sdp(sampled(1, count=120).problem, method="bundle", tol=1e-4)
+    dense = sampled(0)
+    dense.check(solve_sdp(dense.problem, method=method, tol=1e-5, start=start), 1e-5)
+
+
+def with_changed_cost(dense, share):
+    noise = symmetric(np.random.default_rng(1), len(dense.C)) / 2
+    return Dense(dense.C * (1 + share * noise), list(dense.A), dense.b)
+
+
+@pytest.mark.parametrize("method", ["bundle", "barrier"])
+def test_a_start_saves_steps_after_a_small_change_even_from_a_file(method):
+    old, new = sampled(0), with_changed_cost(sampled(0), 0.001)
+    start = pickle.loads(pickle.dumps(solve_sdp(old.problem, method=method, tol=1e-5)))
+    cold = solve_sdp(new.problem, method=method, tol=1e-5)
+    new.optimum, warm = cold.objective, solve_sdp(new.problem, method=method, tol=1e-5, start=start)
+    new.check(warm, 1e-5)
+    assert warm.iterations <= 0.6 * cold.iterations
+
+
+def test_the_barrier_method_keeps_its_way_into_the_cones_over_several_starts():
+    result = solve_sdp(sampled(0).problem, method="barrier")
+    assert result.history[0]["shift"] > 0
+    for share in 0.001, 0.1, 0.2:
+        dense = with_changed_cost(sampled(0), share)
+        dense.check(result := solve_sdp(dense.problem, method="barrier", start=result))
+        assert not any(row["shift"] for row in result.history)
+
+
+@pytest.mark.parametrize("method", ["bundle", "barrier"])
+def test_a_start_from_quite_another_right_side(method):
+    old, other = sampled(0), sampled(0, rank=20)
+    new = Dense(old.C, list(old.A), other.b)
+    start = solve_sdp(old.problem, method=method, tol=1e-5)
+    new.check(solve_sdp(new.problem, method=method, tol=1e-5, start=start), 1e-5)
+
+
+def test_a_barrier_start_that_is_far_out_does_not_mislead_the_bundle_method():
+    dense = sampled(0)
+    start = solve_sdp(dense.problem, method="barrier", max_iter=1)
+    far = replace(start, y=1e4 * start.y)
+    cold, warm = (solve_sdp(dense.problem, method="bundle", start=each) for each in (None, far))
+    dense.check(warm)
+    assert warm.iterations <= cold.iterations
+
+
+def test_a_start_reaches_the_bundle_method_for_max_cut():
+    problem = odd_cycle_cut(51).problem
+    cold = solve_sdp(problem, method="bundle", tol=1e-5)
+    warm = solve_sdp(problem, method="bundle", tol=1e-5, start=cold)
+    odd_cycle_cut(51).check(warm, 1e-5)
+    assert warm.iterations <= cold.iterations / 2
+
+
+def test_a_start_from_another_problem_is_refused():
+    start = solve_sdp(odd_cycle_theta(5).problem)
+    for problem, given in (planted(0).problem, start), (odd_cycle_theta(5).problem, start.y):
+        with pytest.raises(InputError, match="start must"):
+            solve_sdp(problem, start=given)
+
+
+def test_a_start_reaches_a_graph_problem():
+    dense = odd_cycle_cut(41)
+    dense.check(solve_sdp(dense.problem, tol=1e-5, start=solve_sdp(dense.problem)), 1e-5)
+
+
+def with_slacks(seed, slack_cost=0.0, coefficient=1.0, share=0.0):
+    """Max-3-Cut's relaxation on 30 vertices. The seed draws the weights of its edges."""
+    n, rng = 30, np.random.default_rng(0)
+    pairs = rng.permutation(np.transpose(np.triu_indices(n, 1)))[:60]
+    own = np.random.default_rng(seed)
+    weights = np.triu(own.random((n, n)) < 0.3, 1) * (1 + share * rng.standard_normal((n, n)))
+    A = [[np.diag(unit), np.zeros(60)] for unit in np.eye(n)]
+    A += [
+        [coefficient * edge(n, *pair), -unit] for pair, unit in zip(pairs, np.eye(60), strict=True)
+    ]
+    return Dense([-weights - weights.T, np.full(60, slack_cost)], A, [1.0] * n + [-1.0] * 60)
+
+
+def solved_from(start, dense):
+    dense.optimum = solve_sdp(dense.problem, method="barrier", tol=1e-8).objective
+    dense.check(result := solve_sdp(dense.problem, method="bundle", tol=1e-4, start=start), 1e-4)
+    return result
+
+
+@pytest.fixture
+def presolves(monkeypatch):
+    calls, prepared = [], setup.prepared
+    monkeypatch.setattr(setup, "prepared", lambda *a, **k: calls.append(1) or prepared(*a, **k))
+    return calls
+
+
+@pytest.mark.parametrize("fixed_trace", [False, True])
+def test_one_step_suffices_after_a_small_change(fixed_trace):
+    old = sampled(0, n=60, rank=3, count=500, fixed_trace=fixed_trace)
+    start = solve_sdp(old.problem, method="bundle", tol=1e-4)
+    assert solved_from(start, with_changed_cost(old, 0.002)).iterations == 1 < start.iterations / 4
+
+
+@pytest.mark.parametrize(
+    ("change", "is_reused"),
+    [
+        ({"seed": 0, "share": 0.01}, True),
+        ({"seed": 1}, True),
+        ({"seed": 0, "slack_cost": -0.1}, False),
+        ({"seed": 0, "coefficient": 1.1}, False),
+    ],
+)
+def test_the_set_up_serves_again_only_for_the_same_constraints(presolves, change, is_reused):
+    start = solve_sdp(with_slacks(0).problem, method="bundle", tol=1e-4)
+    solved_from(start, with_slacks(**change))
+    assert len(presolves) == 2 - is_reused
+
+
+def test_the_set_up_follows_another_trace(presolves):
+    old = sampled(0, fixed_trace=True)
+    start = solve_sdp(old.problem, method="bundle", tol=1e-4)
+    result = solved_from(start, Dense(old.C, list(old.A), 1.5 * old.b))
+    assert f"is always {1.5 * old.b[0]:.6g}" in result.reason
+    assert len(presolves) == 1
+
+
+@pytest.mark.parametrize("method", ["bundle", "barrier"])
+@pytest.mark.parametrize("change", [{"share": 0.05}, {"coefficient": 1.1}])
+def test_a_problem_that_is_changed_in_place_is_solved_as_it_is_now(method, change):
+    problem, new = with_slacks(0).problem, with_slacks(0, **change)
+    start = solve_sdp(problem, method=method, tol=1e-5)
+    problem.entries.values[:] = new.problem.entries.values
+    new.check(solve_sdp(problem, method=method, tol=1e-5, start=start), 1e-5)
+
+
+def test_a_start_serves_more_than_once():
+    start = solve_sdp(with_slacks(0).problem, method="bundle", tol=1e-4)
+    first, _, again = (
+        solved_from(start, with_slacks(0, share=share)) for share in (0.01, 0.3, 0.01)
+    )
+    assert (first.y == again.y).all()
+
+
+@pytest.mark.parametrize("max_iter", [0, 1])
+def test_a_limit_leaves_a_valid_bound_after_a_start(max_iter):
+    start, new = solve_sdp(with_slacks(0).problem, method="bundle", tol=1e-4), with_slacks(1)
+    result = solve_sdp(new.problem, method="bundle", start=start, max_iter=max_iter)
+    assert (result.status, result.iterations) == ("iteration_limit", max_iter)
+    assert np.linalg.eigvalsh(new.slack(result.y))[0] >= 0 == result.errors.dual_cone
+
+
+@pytest.mark.parametrize("change", [{"share": 0.001}, {"coefficient": 1.001}])
+def test_the_barrier_path_is_carried_over_to_other_data(monkeypatch, change):
+    old, new = with_slacks(0), with_slacks(0, **change)
+    start = solve_sdp(old.problem, method="barrier")
+    new.check(carried := solve_sdp(new.problem, method="barrier", start=start))
+    monkeypatch.setattr(routing, "carried_over", lambda guide, *_: guide)
+    assert carried.iterations < solve_sdp(new.problem, method="barrier", start=start).iterations
