@@ -21,8 +21,9 @@ from conicbundle.threads import blas_threads_for
 # The projection has to leave this share of the allowed error to the eigenvalue, and levelling aims
 # at the second share of what it leaves.
 LEAST_ROOM, LEVEL = 0.2, 0.25
-# No cluster is looked at while λmax is off by more than so many times what is allowed.
-FARTHEST = 300.0
+# No cluster is looked at while λmax is off by more than so many times what is allowed. If it would
+# leave the second multiple, the next look waits until the error has halved.
+FARTHEST, HOPELESS = 300.0, 10.0
 # A projection leaves this share of the residual that is allowed, or the second of the one it finds,
 # and its weight is so many times lower than one that would just reach that.
 PROJECTED, MOST_LEFT, RIGIDITY = 0.3, 0.03, 30.0
@@ -77,7 +78,9 @@ class Polish:
         if error > room:
             cluster, height = point.cluster, room * verdict.eigenvalue_error
             beyond = top - at.allowance - point.level - cluster.height
-            if not max(cluster.height_if_level, beyond) <= height:
+            if not (likely := max(cluster.height_if_level, beyond) / height) <= 1:
+                if likely > HOPELESS:
+                    self._levels_below = error / 2
                 return None
             point, top = self._levelled(point, verdict, room, limits)
             if not (left := _dual_error(point, top, verdict)) <= room:
