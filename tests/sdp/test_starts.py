@@ -9,6 +9,7 @@ import pytest
 from conicbundle import InputError, solve_sdp
 from conicbundle.sdp import routing
 from conicbundle.sdp.spectral import setup
+from conicbundle.sdp.spectral.lean import LeanPoint
 from tests.sdp.problems import (
     Dense,
     edge,
@@ -98,12 +99,12 @@ def test_a_start_reaches_a_graph_problem():
     dense.check(solve_sdp(dense.problem, tol=1e-5, start=solve_sdp(dense.problem)), 1e-5)
 
 
-def with_slacks(seed, slack_cost=0.0, coefficient=1.0, share=0.0):
+def with_slacks(seed, slack_cost=0.0, coefficient=1.0, share=0.0, density=0.3):
     """Max-3-Cut's relaxation on 30 vertices. The seed draws the weights of its edges."""
     n, rng = 30, np.random.default_rng(0)
     pairs = rng.permutation(np.transpose(np.triu_indices(n, 1)))[:60]
     own = np.random.default_rng(seed)
-    weights = np.triu(own.random((n, n)) < 0.3, 1) * (1 + share * rng.standard_normal((n, n)))
+    weights = np.triu(own.random((n, n)) < density, 1) * (1 + share * rng.standard_normal((n, n)))
     A = [[np.diag(unit), np.zeros(60)] for unit in np.eye(n)]
     A += [
         [coefficient * edge(n, *pair), -unit] for pair, unit in zip(pairs, np.eye(60), strict=True)
@@ -186,3 +187,22 @@ def test_the_barrier_path_is_carried_over_to_other_data(monkeypatch, change):
     new.check(carried := solve_sdp(new.problem, method="barrier", start=start))
     monkeypatch.setattr(routing, "carried_over", lambda guide, *_: guide)
     assert carried.iterations < solve_sdp(new.problem, method="barrier", start=start).iterations
+
+
+@pytest.mark.parametrize("density", [0, 0.3])
+def test_a_start_from_or_to_a_problem_without_a_cost(density):
+    old, new = with_slacks(0, density=density), with_slacks(0, density=0.3 - density)
+    start = solve_sdp(old.problem, method="bundle", tol=1e-4)
+    new.check(solve_sdp(new.problem, method="bundle", tol=1e-4, start=start), 1e-4)
+
+
+def test_an_interrupt_in_the_first_ascent_leaves_the_bound_of_the_start(monkeypatch):
+    def interrupting(*_):
+        raise KeyboardInterrupt
+
+    start, new = solve_sdp(with_slacks(0).problem, method="bundle"), with_slacks(0, share=0.01)
+    monkeypatch.setattr(LeanPoint, "ascended", interrupting)
+    result = solve_sdp(new.problem, method="bundle", start=start)
+    assert (result.status, result.errors.dual_cone) == ("interrupted", 0)
+    assert np.linalg.eigvalsh(new.slack(result.y))[0] >= 0
+    assert result.objective < 1.2 * start.objective

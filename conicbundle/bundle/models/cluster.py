@@ -51,6 +51,8 @@ class Cluster(NamedTuple):
         vectors = factor @ weights
         residuals = images @ weights
         residuals -= vectors * values.astype(factor.dtype)
+        # A matrix may have no diagonal to speak of.
+        stiffness = np.maximum(stiffness, np.linalg.norm(images) or 1)
         residuals *= np.sqrt(SOFTNESS / stiffness).astype(factor.dtype)[:, None]
         return cls(values, vectors, (residuals.T @ residuals).astype(float))
 

@@ -94,9 +94,9 @@ def ascended(
 
 
 def stiffness_of(level: float, diagonal: Floats) -> Floats:
-    """The diagonal of S, made safely positive."""
+    """The diagonal of S, with no entry far below the mean."""
     stiffness = abs(level - diagonal)
-    return np.maximum(stiffness, SOFTEST * stiffness.mean() or 1e-300)
+    return np.maximum(stiffness, SOFTEST * stiffness.mean())
 
 
 def _climb(

@@ -42,13 +42,12 @@ class Polish:
         self._levels_below, self._projects_below = FARTHEST, math.inf
 
     @blas_threads_for(0)
-    def step_from(self, start: LeanPoint, limits: Limits) -> Iterate | None:
+    def step_from(self, start: LeanPoint, verdict: Verdict, limits: Limits) -> Iterate | None:
         """One from the solution of a similar problem, aimed at an iterate that can be finished.
 
         The highest weight that the projection can afford makes for the shortest ascent.
         """
         form, y, factor = start.form, start.y, start.factor
-        verdict = self.goal.judge(Iterate.of(start, start.level))
         # Each yᵢ will move about as far as would best cancel the gradient by itself.
         size = float(np.linalg.norm(start.gradient)) or 1.0
         ahead, behind = (form.function.gradient(factor + start.gradient / s) for s in (size, -size))

@@ -110,8 +110,10 @@ class Search:
         """The first step from an earlier solution, which may well be the last."""
         if self._start is None or limits.reached(0):
             return None
-        point = self._steps.lean_point(self._start)
-        return None if point is None else self._polish.step_from(point, limits)
+        if (point := self._steps.lean_point(self._start)) is None:
+            return None
+        self._best = Iterate.of(point, point.level)
+        return self._polish.step_from(point, self._goal.judge(self._best), limits)
 
     def _examined(self, at: Iterate, limits: Limits) -> tuple[Verdict, Found | None]:
         """Record a step, and confirm its iterate if that meets the goal, with a polish or not."""
