@@ -40,8 +40,9 @@ def sown(factor: Floats, seeds: Floats, mass: float, variables: int) -> Floats:
 
     # Some solution has r(r + 1)/2 at most the number of constraints (Barvinok and Pataki).
     most = min(order, math.sqrt(2 * variables + 2) + 1)
-    # A factor that lacks no direction needs little room to grow.
-    wanted = min(width, (1.15 if is_short else 1) * alive + 2)
+    # A factor that lacks no direction needs little room to grow. Only dead columns are dropped.
+    needed = int(np.count_nonzero(squares > DEAD * mean))
+    wanted = min(width, (1.15 if is_short else 1) * needed + 2)
     if is_short and alive >= width - 1:
         wanted = GROWTH * width
     start = np.zeros((order, LINE * math.ceil(min(wanted, most) / LINE)))

@@ -94,11 +94,18 @@ class Search:
             if ending := self._goal.ending(at):
                 return Found(ending, at)
             is_stuck = self.count - self._halved_at > max(PATIENCE, self._halved_at)
-            if status or is_stuck or (status := steps.steer(at, verdict.gap, limits)):
+            if status or is_stuck or (status := self._steer(at, verdict, limits)):
                 break
             if gives_way and gives_way(at.factor.shape[1], self._least):
                 break
         return Found(Status.STALLED if status in (None, Status.OPTIMAL) else status, self._best)
+
+    def _steer(self, at: Iterate, verdict: Verdict, limits: Limits) -> Status | None:
+        is_feasible = False
+        if (point := at.point) is not None:
+            best_top = point.level if point.form.trace else min(point.level, 0)
+            is_feasible = self._goal.judge(at._replace(top=best_top)).shortfall < 1
+        return self._steps.steer(at, verdict.gap, limits, is_feasible=is_feasible)
 
     def _note(self, at: Iterate, shortfall: float) -> None:
         if shortfall <= self._least:

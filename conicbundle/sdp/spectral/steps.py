@@ -8,7 +8,12 @@ import numpy as np
 
 from conicbundle.arrays import Floats
 from conicbundle.barrier.certificates import CONCLUSIVE
-from conicbundle.bundle.balance import LENIENT_DESCENT, balancing_factor, residual_cost
+from conicbundle.bundle.balance import (
+    LARGEST_RISE,
+    LENIENT_DESCENT,
+    balancing_factor,
+    residual_cost,
+)
 from conicbundle.bundle.evaluation import Request
 from conicbundle.bundle.functions.max_eigenvalue import SpectralOracle
 from conicbundle.bundle.loop.engine import DESCENT, Engine, Problem, Settings
@@ -115,8 +120,13 @@ class SpectralSteps:
             model = replace(self._model(function.parts), allowed_error=gap)
             function.parts = [replace(function.parts[0], model=model)]
 
-    def steer(self, at: Iterate, allowed_gap: float, limits: Limits) -> Status | None:
-        """Set the next step's weight, and its bound on the trace."""
+    def steer(
+        self, at: Iterate, allowed_gap: float, limits: Limits, *, is_feasible: bool
+    ) -> Status | None:
+        """Set the next step's weight, and its bound on the trace.
+
+        While X `is_feasible` enough for the caller, only the dual error is left to care about.
+        """
         engine, proposal = self._engine, self._engine.proposal
         self.allow(allowed_gap)
         if self._is_lean and self._is_on_a_ray(at):
@@ -129,7 +139,7 @@ class SpectralSteps:
             dual_error = at.trace * at.top - level if engine.descended else math.inf
             primal_error = residual_cost(proposal.gradient, at.y, self._shape)
             factor = balancing_factor(primal_error, dual_error, allowed_gap, self._primal_error)
-            self._primal_error = primal_error
+            factor, self._primal_error = LARGEST_RISE if is_feasible else factor, primal_error
             self._shape = self._shape_at(at.factor)
             engine.proximal = ProximalTerm.of(len(at.y), self._shape, factor * proposal.weight)
         if not self._given and (at.trace <= FAR * self.bound or self._is_held_back(at)):
