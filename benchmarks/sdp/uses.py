@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
@@ -31,6 +32,7 @@ from conicbundle.interop.cvxpy import ConicBundleSolver
 TOL = 1e-4
 # The changes are drawn in this order, and then for the other standard problems.
 FIRST_STARTS = "theta_G43", "completion", "so3", "max3cut_G14", "sos", "ising", "theta_G11"
+LIKE_MAXCUT = "ising", "qubo", "phasecut"  # only the diagonal is fixed
 SDPLIB_STARTS = "arch0", "control2", "theta2", "truss5", "ss30"
 Result = TypeVar("Result")
 
@@ -69,9 +71,9 @@ def start(options: argparse.Namespace) -> None:
     `again` starts at the changed problem's own solution, which shows what no start can save.
     """
     times = "cold", "steps", "warm", "steps", "gain", "again"
-    harness.print_titles(["problem", "route", "status", *times])
+    harness.print_titles(["problem", "status", *times])
     rng, known = np.random.default_rng(0), problems.standard(options.data)
-    gains = {}
+    gains = {"general": [], "Max-Cut": [], "SDPLIB": []}
     for name in *FIRST_STARTS, *SDPLIB_STARTS, *(key for key in known if key not in FIRST_STARTS):
         if name in known:
             given, tol = known[name][0](), known[name][2]
@@ -85,15 +87,15 @@ def start(options: argparse.Namespace) -> None:
             change = np.sqrt(change[entries.rows] * change[entries.columns])
         changed = entries._replace(values=entries.values * np.where(entries.matrices, 1, change))
         new = cb.SemidefiniteProgram._from_entries(old.b, old.block_sizes, changed)
-        method, gain = _print_gain(name, old, new, tol)
-        gains.setdefault(method, []).append(gain)
-    for method, each in gains.items():
-        print(f"{method}: {figure(statistics.geometric_mean(each))} in the geometric mean")
+        kind = "SDPLIB" if name not in known else "Max-Cut" if name in LIKE_MAXCUT else "general"
+        gains[kind].append(_print_gain(name, old, new, tol))
+    for kind, each in (gains | {"all": [*chain(*gains.values())]}).items():
+        print(f"{kind}: {figure(statistics.geometric_mean(each))} in the geometric mean")
 
 
 def _print_gain(
     name: str, old: cb.SemidefiniteProgram, new: cb.SemidefiniteProgram, tol: float
-) -> tuple[str, float]:
+) -> float:
     """Each time is the least of three, which take turns."""
     starts = None, cb.solve_sdp(old, tol=tol), cb.solve_sdp(new, tol=tol)
     runs = [[clocked(cb.solve_sdp, new, tol=tol, start=each) for each in starts] for _ in range(3)]
@@ -101,10 +103,9 @@ def _print_gain(
         min(each, key=lambda run: float(run[1])) for each in zip(*runs, strict=True)
     )
     gain = float(cold_time) / float(warm_time)
-    method = "graph" if cold.method.startswith("low-rank") else cold.method
     times = cold_time, cold.iterations, warm_time, warm.iterations, figure(gain), again
-    harness.print_row([name, method, warm.status, *times])
-    return method, gain
+    harness.print_row([name, warm.status, *times])
+    return gain
 
 
 def hypercube(_: argparse.Namespace, bits: int = 17) -> None:

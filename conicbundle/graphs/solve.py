@@ -41,8 +41,11 @@ def solve_partitioning(
         solved_at = schedule.limits.elapsed
 
         with progress.working("rounding to a cut"):
-            seconds = 0 if relaxation_only else schedule.for_rounding
-            side = problem.rounded(problem.whole_factor(outcome.factor), rng, seconds)
+            factor = problem.whole_factor(outcome.factor)
+            if relaxation_only and balance is None:
+                side = np.where(factor[:, 0] < 0, np.int8(-1), np.int8(1))
+            else:
+                side = problem.rounded(factor, rng, 0 if relaxation_only else schedule.for_rounding)
         cut, rounded_at = cut_weight(graph.adjacency, side), schedule.limits.elapsed
 
     primal = _best_primal(problem, outcome, Primal(cut, side[:, None].astype(np.float64)))

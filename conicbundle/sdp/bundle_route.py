@@ -172,7 +172,7 @@ class BundleRoute:
             return answer._replace(remark=_RUNAWAY)
         if status == Status.UNBOUNDED and not (found.is_checked and self._goal.ending(at)):
             answer = answer._replace(status=Status.STALLED)
-        is_close = self._tolerates(measured) and self._goal.judge(at).shortfall <= TOLERATED
-        if status == Status.STALLED and is_proved and is_close:
+        may_do = status == Status.STALLED and is_proved and self._tolerates(measured)
+        if may_do and self._goal.judge(at).shortfall <= TOLERATED:
             answer = answer._replace(status=Status.OPTIMAL)
         return answer._replace(remark="" if is_proved else UNPROVED)

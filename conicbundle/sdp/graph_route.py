@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from conicbundle._kernels.graphs.adjacency import symmetric_csr
 from conicbundle.arrays import Floats
 from conicbundle.barrier.accuracy import Goal
-from conicbundle.barrier.problem import BlockProblem
-from conicbundle.graphs.graph import as_graph
+from conicbundle.barrier.problem import BlockProblem, Entries
+from conicbundle.graphs.graph import Graph
 from conicbundle.graphs.options import Options
 from conicbundle.graphs.relaxation.balance import Balance
 from conicbundle.graphs.solve import solve_partitioning
@@ -20,6 +21,9 @@ from conicbundle.sdp.result import UNPROVED, Answer
 from conicbundle.status import Status
 
 _LEAST_TOLERANCE = 1e-10
+# Sweeps work in single precision, and creep on for long before they admit a tolerance below this.
+_FINEST_FOR_SWEEPS = 2e-7
+_CANCELLATION = 10.0  # by which a constant must have lowered the tolerance to be at fault
 
 
 def solve_as_graph(
@@ -29,17 +33,17 @@ def solve_as_graph(
     limits: Limits,
     options: Options,
     start: Floats | None,
+    *,
+    may_give_up: bool,
 ) -> tuple[Answer, str]:
-    """The answer, and the name of what ran. `start` is a factor of an earlier X."""
-    scale = sp.diags_array(structure.scale)
-    cost = scale @ problem.combination(np.eye(1, 1 + len(problem.b))[0]) @ scale
+    """The answer, and the name of what ran. `start` is a factor of an earlier X.
+
+    If it `may_give_up`, it stalls as soon as a constant turns out to need more digits than it has.
+    """
     balance = None if structure.balance is None else Balance.of_counts(problem.order, None)
-    sense = 1 if balance is None else -1
-    # Then sense · L/4 is the cost, except on the diagonal, which is fixed.
-    adjacency = -4 * sense * (cost - sp.diags_array(cost.diagonal()))
-    shift = cost.diagonal() - sense * adjacency.sum(axis=1) / 4
-    graph, tol, iterations = as_graph(adjacency), goal.tol, 0
-    start = None if start is None else start / structure.scale[:, None]
+    sense, scale = 1 if balance is None else -1, structure.scale[:, None]
+    graph, shift = _graph_of(problem.entries.cost.scaled(structure.scale), problem.order, sense)
+    tol, iterations, start = goal.tol, 0, None if start is None else start / scale
     while True:
         left = None if limits.max_iter == np.inf else int(limits.max_iter - iterations)
         options = replace(options, tol=tol, max_iter=left, time_limit=limits.remaining)
@@ -50,13 +54,15 @@ def solve_as_graph(
         np.add.at(y, structure.fixing, of_rows / np.bincount(structure.fixing)[structure.fixing])
         if structure.balance is not None:
             y[structure.balance] = (found.t or 0) / structure.scale[0] ** 2 / structure.weight
-        X = Factored(scale @ found.V, np.zeros(problem.order))
+        X = Factored(scale * found.V, np.zeros(problem.order))
         accuracy = X.accuracy(problem, y)
         shortfall = goal.shortfall(accuracy)
         if shortfall <= 1 or not found.success or tol <= _LEAST_TOLERANCE:
             break
         # The graph's tolerance is relative to the cut, and a constant can make that much larger.
         tol = max(min(tol, found.gap) / shortfall / 2, _LEAST_TOLERANCE)
+        if may_give_up and tol < min(goal.tol / _CANCELLATION, _FINEST_FOR_SWEEPS):
+            break
     status = Status.STALLED if found.success else found.status
     if shortfall <= 1 or (status == Status.STALLED and goal.tolerates(accuracy)):
         status = Status.OPTIMAL
@@ -64,6 +70,17 @@ def solve_as_graph(
     history = [_translated(row, sense, shift.sum()) for row in found.history]
     history = [row for row in history if np.isfinite(row["gap"])]
     return Answer(status, y, X, accuracy, iterations, history, remark), found.method
+
+
+def _graph_of(cost: Entries, order: int, sense: int) -> tuple[Graph, Floats]:
+    """Its sense · L/4 is the cost, except on the diagonal, which lacks the second result."""
+    _, rows, columns, values = cost
+    ends = rows.astype(np.int32), columns.astype(np.int32)
+    adjacency = sp.csr_array(symmetric_csr(order, *ends, -4 * sense * values), (order, order))
+    adjacency.eliminate_zeros()
+    own = cost.select(rows == columns)
+    shift = np.bincount(own.rows, own.values, order) - adjacency @ np.full(order, sense / 4)
+    return Graph(adjacency, range(order), adjacency.nnz // 2), shift
 
 
 def _translated(row: dict[str, Any], sense: int, constant: float) -> dict[str, Any]:

@@ -31,6 +31,9 @@ from conicbundle.sdp.presolve.graph_structure import (
 from conicbundle.sdp.result import Answer, Earlier
 from conicbundle.status import CUT_SHORT, Status
 
+# From here on the bundle route is quicker than sweeps that lack precision, or the barrier method.
+MANY_ENTRIES = 50_000
+
 
 class Solved(NamedTuple):
     answer: Answer
@@ -155,20 +158,27 @@ class Job:
     def _by_factor(
         self, why: str, race: Race | None = None, graph_method: str = "bundle"
     ) -> Solved:
-        binary, start = self._binary, self.start
-        if binary is not None and start is not None and start.factor is not None:
-            y, factor = binary.new_multipliers(start.y), binary.new_factor(start.factor)
-            start = start._replace(y=y, factor=factor)
-        if self._structure is None:
-            return self._in_own_terms(self._by_bundle(why, race, start))
-        solved = self._in_own_terms(self._as_graph(self._structure, graph_method, start))
-        if solved.answer.status != Status.STALLED or graph_method == "auto":
+        # A start with a weight shows that the graph solver could not finish a similar problem.
+        if self._structure is None or (self.start and self.start.weight is not None):
+            return self._by_bundle(why or "the start comes from this method", race)
+        solved = self._as_graph(self._structure, graph_method)
+        answer, is_last = solved.answer, graph_method == "auto" and not self._is_large
+        if answer.status != Status.STALLED or is_last or not isinstance(answer.X, Factored):
             return solved
-        return self._again(
-            solved,
-            lambda job, why: job._in_own_terms(job._by_bundle(why, None, start)),
-            f"the solver for {self._structure.name}",
-        )
+        job = replace(self, start=Earlier(answer.y, answer.X.V, None))
+        return job._again(solved, Job._by_bundle, f"the solver for {self._structure.name}")
+
+    @property
+    def _is_large(self) -> bool:
+        return len(self.problem.entries.values) >= MANY_ENTRIES
+
+    @cached_property
+    def _signed_start(self) -> Earlier | None:
+        binary, start = self._binary, self.start
+        if binary is None or start is None or start.factor is None:
+            return start
+        y, factor = binary.new_multipliers(start.y), binary.new_factor(start.factor)
+        return start._replace(y=y, factor=factor)
 
     def _in_own_terms(self, solved: Solved) -> Solved:
         binary, answer = self._binary, solved.answer
@@ -183,7 +193,7 @@ class Job:
         answer = answer._replace(status=status, y=y, X=X, accuracy=accuracy)
         return Solved(answer, solved.method, f"{solved.reason}, after turning 0/1 into +-1")
 
-    def _as_graph(self, structure: GraphStructure, method: str, start: Earlier | None) -> Solved:
+    def _as_graph(self, structure: GraphStructure, method: str) -> Solved:
         # Both routes are imported late, since loading them takes longer than most solves.
         from conicbundle.graphs.options import Options
         from conicbundle.sdp.graph_route import solve_as_graph
@@ -191,13 +201,20 @@ class Job:
         reason = f"this is the relaxation of {structure.name}, which has a solver of its own"
         self._announce("graph", reason)
         options = Options(method=method, seed=self.seed, verbose=self.verbose)
+        start = self._signed_start and self._signed_start.factor
         with Limits().enforced():  # it keeps its own time
             answer, ran = solve_as_graph(
-                self._signed, structure, self._goal, self.limits, options, start and start.factor
+                self._signed,
+                structure,
+                self._goal,
+                self.limits,
+                options,
+                start,
+                may_give_up=self._is_large,
             )
-        return Solved(answer, ran, reason)
+        return self._in_own_terms(Solved(answer, ran, reason))
 
-    def _by_bundle(self, why: str, race: Race | None, start: Earlier | None) -> Solved:
+    def _by_bundle(self, why: str, race: Race | None = None) -> Solved:
         from conicbundle.sdp.bundle_route import BundleRoute
 
         # The residuals of the 0/1 form are up to twice as large in all, and S is four times.
@@ -207,14 +224,15 @@ class Job:
             goal,
             largest_cost=self._largest_cost,
             trace_bound=self.trace_bound,
-            start=start,
+            start=self._signed_start,
             memory=self.memory,
             seed=self.seed,
             verbose=self.verbose,
         )
         reason = f"{why}; {route.description}"
         self._announce("bundle", reason)
-        return Solved(route.solve(self.limits, race.gives_way if race else None), "bundle", reason)
+        answer = route.solve(self.limits, race.gives_way if race else None)
+        return self._in_own_terms(Solved(answer, "bundle", reason))
 
     def _by_barrier(self, why: str) -> Solved:
         plan = make_plan(self._program, self.options, self.memory)

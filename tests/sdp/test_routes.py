@@ -10,6 +10,7 @@ from conicbundle.barrier.unit_diagonal import maximise_with_unit_diagonal
 from conicbundle.cli.main import main
 from conicbundle.io.sdpa import write_sdpa
 from conicbundle.limits import Limits
+from conicbundle.sdp import routing
 from conicbundle.sdp.completion import complete_matrix, random_completion
 from conicbundle.sdp.presolve.graph_structure import graph_structure
 from conicbundle.sdp.problem import SemidefiniteProgram
@@ -44,6 +45,16 @@ def test_graph_problems_take_their_own_solver(dense, name, method):
     dense.check(result, 1e-5)
     assert name in result.reason
     assert result.method != "barrier"
+
+
+@pytest.mark.parametrize("method", ["auto", "bundle"])
+def test_the_bundle_route_finishes_where_a_constant_cancels_the_cut(monkeypatch, method):
+    monkeypatch.setattr(routing, "MANY_ENTRIES", 0)
+    dense = disguised_cut()
+    dense.check(result := solve_sdp(dense.problem, method=method, tol=1e-6))
+    assert (result.method, "Max-Cut made too little" in result.reason) == ("bundle", True)
+    dense.check(again := solve_sdp(dense.problem, method=method, tol=1e-6, start=result))
+    assert (again.method, "Max-Cut" in again.reason) == ("bundle", False)
 
 
 @pytest.mark.parametrize(
