@@ -14,7 +14,7 @@ from conicbundle.arrays import Floats
 from conicbundle.bundle.models.matrix_function import MatrixFunction
 from conicbundle.limits import check_time
 from conicbundle.linalg.subspace import ritz_pairs
-from conicbundle.linalg.svec import smat, svec
+from conicbundle.linalg.svec import svec
 
 # The cluster reaches so many times as far below X's own value as it does above.
 DEPTH = 3.0
@@ -72,12 +72,14 @@ class Cluster(NamedTuple):
         """
         order, rows = len(self.values), function.rows(np.asarray(self.vectors, float)).operator
         identity = svec(np.eye(order)) / np.sqrt(order)
-        unevenness = svec(np.diag(self.values - self.values.mean()))
+        uneven = self.values - self.values.mean()
+        # The largest value falls about like the norm, which is far quicker to have.
+        unevenness, enough = svec(np.diag(uneven)), height * np.linalg.norm(uneven)
         step, direction = np.zeros((2, len(compliance)))
         last_square = np.inf
         for _ in range(MOST_ITERATIONS):
             check_time()
-            if _largest_eigenvalue(smat(unevenness, order)) <= height:
+            if uneven[-1] * np.linalg.norm(unevenness) <= enough:
                 break
             gradient = rows.transposed(unevenness)
             square = float(gradient**2 @ compliance)

@@ -95,8 +95,8 @@ def ascended(
 
 def stiffness_of(level: float, diagonal: Floats) -> Floats:
     """The diagonal of S, with no entry far below the mean."""
-    stiffness = abs(level - diagonal)
-    return np.maximum(stiffness, SOFTEST * stiffness.mean())
+    stiffness: Floats = abs(level - diagonal)
+    return stiffness.clip(SOFTEST * float(stiffness.mean()))
 
 
 def _climb(
