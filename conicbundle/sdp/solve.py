@@ -123,7 +123,7 @@ def _check_problem(problem: SemidefiniteProgram, memory: float) -> None:
     if (needed := _SETUP_BYTES * (problem.order + len(problem.entries.values))) > memory:
         raise too_large("setting the problem up", needed, memory, "no method takes less")
     for numbers in problem.b, problem.entries.values:
-        largest = abs(numbers).max(initial=0)
+        largest = max(numbers.max(initial=0), -numbers.min(initial=0))
         if largest and not 1 / _LARGEST_NUMBER <= largest <= _LARGEST_NUMBER:
             raise InputError(f"data of size {largest:g} are beyond 1e-50 to 1e50: scale them")
 

@@ -11,17 +11,12 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Indices, Sparse, with_narrow_indices
+from conicbundle.arrays import Floats, Sparse
 from conicbundle.barrier.problem import Entries as UpperEntries
-from conicbundle.bundle.functions.coefficients import Entries
-from conicbundle.bundle.functions.low_rank_part import (
-    SMALLEST_ORDER,
-    is_worth_splitting,
-    split_off_low_rank,
-)
 from conicbundle.bundle.functions.stored_matrices import StoredMatrices
 from conicbundle.limits import check_time
 from conicbundle.sdp.presolve.scalars import Reduced
+from conicbundle.sdp.spectral.splitting import coefficients_of, constant_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +73,8 @@ class SpectralForm:
         own, count, order = problem.entries.constraints, len(problem.b), len(problem.kept)
         lower, upper = problem.lower.bounds, problem.upper.bounds
         trace = None if identity is None else float(problem.b @ identity)
-        cost, lifts = _constant(problem.entries.cost, order + (trace is None))
-        coefficients = _negated(_with_low_rank_parts(own, order + (trace is None)))
+        cost, lifts = constant_of(problem.entries.cost, order + (trace is None))
+        coefficients = coefficients_of(own, order + (trace is None))
         function = StoredMatrices(cost, coefficients, count, constant_lifts=lifts)
         check_time()
         norms = np.append(_norm(problem.entries.cost), frobenius_norms(own, count)[1:])
@@ -92,7 +87,7 @@ class SpectralForm:
         """The same constraints, with another C and b."""
         return replace(
             self,
-            function=self.function.with_constant(*_constant(cost, self.function.order)),
+            function=self.function.with_constant(*constant_of(cost, self.function.order)),
             b=b,
             norms=np.append(_norm(cost), self.norms[1:]),
             trace=None if self.identity is None else float(b @ self.identity),
@@ -112,55 +107,6 @@ def _norm(entries: UpperEntries) -> float:
 def _squares(entries: UpperEntries) -> Floats:
     """Each entry's with that of its mirror image."""
     return np.where(entries.rows == entries.columns, 1, 2) * entries.values**2
-
-
-def _with_low_rank_parts(upper: UpperEntries, order: int) -> Entries:
-    """Both triangles of the matrices, with dense ones as sparse plus low rank."""
-    check_time()
-    counts = np.bincount(upper.matrices)
-    large = np.flatnonzero(counts > SMALLEST_ORDER**2 / 4)
-    parts, lifts, owners, weights = [], [np.zeros((order, 0))], [np.zeros(0, int)], [np.zeros(0)]
-    is_split = np.zeros(len(counts), dtype=bool)
-    if len(large) and (upper.matrices[1:] < upper.matrices[:-1]).any():
-        upper = upper.select(np.argsort(upper.matrices, kind="stable"))
-    for number, end in zip(large, np.cumsum(counts)[large], strict=True):
-        check_time()
-        own = upper.select(slice(end - counts[number], end))
-        is_used = np.zeros(order, dtype=bool)
-        is_used[own.rows] = is_used[own.columns] = True
-        support, numbers = np.flatnonzero(is_used), np.cumsum(is_used) - 1
-        if not is_worth_splitting(len(support), 2 * len(own.rows)):
-            continue
-        if support[-1] >= len(support):
-            own = own._replace(rows=numbers[own.rows], columns=numbers[own.columns])
-        if (found := split_off_low_rank(own.dense(len(support)))) is not None:
-            rest, is_split[number] = sp.triu(found.sparse, format="coo"), True
-            places = np.full(rest.nnz, number), support[rest.row], support[rest.col]
-            parts.append(UpperEntries(*places, rest.data))
-            lifts.append(np.zeros((order, len(found.weights))))
-            lifts[-1][support] = found.vectors
-            owners.append(np.full(len(found.weights), number))
-            weights.append(found.weights)
-    upper = UpperEntries.joined([upper.select(~is_split[upper.matrices]), *parts])
-    mirrored = upper.select(upper.rows != upper.columns)
-    both = upper.joined([upper, mirrored._replace(rows=mirrored.columns, columns=mirrored.rows)])
-    return Entries(order, *both, np.hstack(lifts), np.concatenate(owners), np.concatenate(weights))
-
-
-def _constant(cost: UpperEntries, order: int) -> tuple[Sparse, tuple[Floats, Floats]]:
-    """The sparse part of C, and the vectors and weights of its low-rank part."""
-    both = _with_low_rank_parts(cost, order)
-    return _sparse(both.values, both.rows, both.columns, order), (both.lifts, both.lift_weights)
-
-
-def _negated(constraints: Entries) -> Entries:
-    """And numbered from 0."""
-    values, weights = -constraints.values, -constraints.lift_weights
-    return constraints.owned_by(-1)._replace(values=values, lift_weights=weights)
-
-
-def _sparse(values: Floats, rows: Indices, columns: Indices, order: int) -> Sparse:
-    return with_narrow_indices(sp.csr_array((values, (rows, columns)), (order, order)))
 
 
 def likely_trace(form: SpectralForm) -> float:
