@@ -43,7 +43,8 @@ def solve_as_graph(
     balance = None if structure.balance is None else Balance.of_counts(problem.order, None)
     sense, scale = 1 if balance is None else -1, structure.scale[:, None]
     graph, shift = _graph_of(problem.entries.cost.scaled(structure.scale), problem.order, sense)
-    tol, iterations, start = goal.tol, 0, None if start is None else start / scale
+    start = None if start is None else start / scale
+    tol, iterations, gives_up = goal.tol, 0, False
     while True:
         left = None if limits.max_iter == np.inf else int(limits.max_iter - iterations)
         options = replace(options, tol=tol, max_iter=left, time_limit=limits.remaining)
@@ -61,10 +62,11 @@ def solve_as_graph(
             break
         # The graph's tolerance is relative to the cut, and a constant can make that much larger.
         tol = max(min(tol, found.gap) / shortfall / 2, _LEAST_TOLERANCE)
-        if may_give_up and tol < min(goal.tol / _CANCELLATION, _FINEST_FOR_SWEEPS):
+        if gives_up := may_give_up and tol < min(goal.tol / _CANCELLATION, _FINEST_FOR_SWEEPS):
             break
     status = Status.STALLED if found.success else found.status
-    if shortfall <= 1 or (status == Status.STALLED and goal.tolerates(accuracy)):
+    is_stuck = status == Status.STALLED and not gives_up
+    if shortfall <= 1 or (is_stuck and goal.tolerates(accuracy)):
         status = Status.OPTIMAL
     remark = "" if found.certified else UNPROVED
     history = [_translated(row, sense, shift.sum()) for row in found.history]

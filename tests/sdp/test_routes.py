@@ -48,9 +48,12 @@ def test_graph_problems_take_their_own_solver(dense, name, method):
 
 
 @pytest.mark.parametrize("method", ["auto", "bundle"])
-def test_the_bundle_route_finishes_where_a_constant_cancels_the_cut(monkeypatch, method):
+@pytest.mark.parametrize("size", [1, 0.05])
+def test_the_bundle_route_finishes_where_a_constant_cancels_the_cut(monkeypatch, method, size):
     monkeypatch.setattr(routing, "MANY_ENTRIES", 0)
     dense = disguised_cut()
+    # The small objective meets the DIMACS errors long before it has the digits asked for.
+    dense = Dense(size * dense.C, list(dense.A), dense.b, size * dense.optimum)
     dense.check(result := solve_sdp(dense.problem, method=method, tol=1e-6))
     assert (result.method, "Max-Cut made too little" in result.reason) == ("bundle", True)
     dense.check(again := solve_sdp(dense.problem, method=method, tol=1e-6, start=result))
