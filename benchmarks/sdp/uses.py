@@ -3,7 +3,7 @@
     python -m benchmarks.sdp.uses DATA [cvxpy] [start] [hypercube] [completion] [cycles]
 
 DATA has gset/, biqmac/ and sdplib/. Times are CPU seconds on one thread. The tolerance is 1e-4, and
-1e-6 for the SDPLIB files, which go to the barrier method.
+1e-3 for theta_G51. The SDPLIB files have 1e-6, and go to the barrier method.
 """
 
 import argparse
@@ -68,7 +68,7 @@ def cvxpy(options: argparse.Namespace) -> None:
 def start(options: argparse.Namespace) -> None:
     """Each entry of a sparse cost changes by 1%, and a dense C becomes DCD with such a D.
 
-    `again` starts at the changed problem's own solution, which shows what no start can save.
+    `again` starts at the changed problem's own solution.
     """
     times = "cold", "steps", "warm", "steps", "gain", "again"
     harness.print_titles(["problem", "status", *times])

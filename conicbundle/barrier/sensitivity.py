@@ -26,7 +26,7 @@ ROUNDING = 1e-14
 
 
 def carried_over(guide: Guide, old: BlockProblem, new: BlockProblem, plan: Plan) -> Guide:
-    """The guide of the old problem as one of the new. That costs about one step."""
+    """The guide of the old problem as one of the new. That costs one or two steps."""
     trail = guide.trail
     if not trail or old.order != new.order or not (family := _family(old, new, guide.y)):
         return guide

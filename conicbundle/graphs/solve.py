@@ -14,6 +14,7 @@ from conicbundle.graphs.phases.schedule import Schedule
 from conicbundle.graphs.relaxation.balance import Balance
 from conicbundle.graphs.relaxation.enclosure import Primal
 from conicbundle.graphs.result import GraphResult
+from conicbundle.graphs.rounding.hyperplanes import first_column_cut
 from conicbundle.graphs.rounding.search import cut_weight
 from conicbundle.limits import Limits
 from conicbundle.progress import Progress
@@ -43,7 +44,7 @@ def solve_partitioning(
         with progress.working("rounding to a cut"):
             factor = problem.whole_factor(outcome.factor)
             if relaxation_only and balance is None:
-                side = np.where(factor[:, 0] < 0, np.int8(-1), np.int8(1))
+                side = first_column_cut(factor)
             else:
                 side = problem.rounded(factor, rng, 0 if relaxation_only else schedule.for_rounding)
         cut, rounded_at = cut_weight(graph.adjacency, side), schedule.limits.elapsed

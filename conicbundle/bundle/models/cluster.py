@@ -5,7 +5,9 @@ eigenvalue, and so raises λmax in first order. To level the cluster again is a 
 problem, and what is then left of the error is of second order.
 """
 
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +27,8 @@ SOFTNESS = 1.3
 MOST_ITERATIONS = 10
 
 
-class Cluster(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Cluster:
     """Ritz pairs on the span of X's factor, with values that count from X's own."""
 
     values: Floats
@@ -56,7 +59,7 @@ class Cluster(NamedTuple):
         residuals *= np.sqrt(SOFTNESS / stiffness).astype(factor.dtype)[:, None]
         return cls(values, vectors, (residuals.T @ residuals).astype(float))
 
-    @property
+    @cached_property
     def height(self) -> float:
         """An estimate of λmax."""
         return _largest_eigenvalue(np.diag(self.values) + self.coupling)

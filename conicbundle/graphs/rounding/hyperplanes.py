@@ -23,13 +23,17 @@ _MAXCUT_TEMPERATURES = (0.3, 0.07)
 _BISECTION_TEMPERATURES = (0.6, 0.07)
 
 
+def first_column_cut(V: Floats) -> Side:
+    return np.where(V[:, 0] < 0, np.int8(-1), np.int8(1))
+
+
 def round_maxcut(
     adjacency: Sparse, V: Floats, rng: np.random.Generator, *, seconds: float = math.inf
 ) -> Side:
     """A heavy cut, as ±1 per vertex: the best hyperplanes, improved by simulated annealing."""
     limits = Limits(time_limit=seconds)
     search = Search(_without_loops(-adjacency), np.ones(len(V)), math.inf, rng, limits)
-    best = np.where(V[:, 0] < 0, np.int8(-1), np.int8(1))
+    best = first_column_cut(V)
     with suppress(KeyboardInterrupt):
         planes = search.repeats(5e6, least=4, most=32)
         sides = np.where(V @ rng.standard_normal((V.shape[1], planes)) < 0, np.int8(-1), np.int8(1))
