@@ -17,6 +17,7 @@ from conicbundle.graphs.result import GraphResult
 from conicbundle.graphs.rounding.hyperplanes import first_column_cut
 from conicbundle.graphs.rounding.search import cut_weight
 from conicbundle.limits import Limits
+from conicbundle.linalg.definiteness import Orderings
 from conicbundle.progress import Progress
 from conicbundle.status import GAP_MESSAGES, Status
 from conicbundle.threads import limit_threads
@@ -28,6 +29,7 @@ def solve_partitioning(
     options: Options,
     *,
     start: Floats | None = None,
+    orderings: Orderings | None = None,
     relaxation_only: bool = False,
 ) -> GraphResult:
     """The first phase begins at the factor `start`. `relaxation_only` settles for any cut."""
@@ -36,7 +38,10 @@ def solve_partitioning(
         schedule = Schedule(Limits(options.max_iter, options.time_limit))
         problem = Partitioning(graph, balance)
         start = None if start is None else problem.core_rows(start)
-        outcome = Run(problem.relaxation, options, schedule, rng, progress, start).solve()
+        orderings = orderings or Orderings()
+        outcome = Run(
+            problem.relaxation, options, schedule, rng, progress, start, orderings
+        ).solve()
         dual = outcome.enclosure.dual
         certificate, bound = problem.certificate(dual, with_cuts=options.cuts is not None)
         solved_at = schedule.limits.elapsed

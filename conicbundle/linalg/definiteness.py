@@ -12,7 +12,7 @@ their vertices are skipped, and eliminated after the border as a dense core.
 """
 
 import math
-from copy import copy
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +36,34 @@ _LARGEST_DISSECTED = 1_000_000
 MOST_BYTES, MOST_FLOPS = 1e9, 3e11
 
 
+class Orderings:
+    """Orders matrices for their proofs, and keeps the latest order for the next of its pattern."""
+
+    def __init__(self) -> None:
+        self._latest: tuple[Sparse, bool, Ordering] | None = None
+
+    def of(self, matrix: Sparse, *, is_optional: bool) -> Ordering:
+        if self._latest is not None:
+            earlier, was_optional, ordering = self._latest
+            if was_optional == is_optional and have_same_pattern(matrix, earlier):
+                return ordering
+        ordering = order_by_degree(matrix, patience=0) if is_optional else order_by_degree(matrix)
+        if matrix.nnz <= _LARGEST_DISSECTED:
+            ordering = dissected_if_better(matrix, by_sides_if_better(matrix, ordering), uses=1)
+        self._latest = matrix, is_optional, ordering
+        return ordering
+
+    def fork(self) -> "Orderings":
+        """One that knows the same, and whose use leaves this one as it is."""
+        other = Orderings()
+        other._latest = self._latest
+        return other
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It only saves time, so a pickle leaves what it knows behind."""
+        return Orderings, ()
+
+
 class Prover:
     """Proves matrix + Diag(diagonal) + weight·uuᵀ ⪰ 0, for one matrix and one u = `rank_one`.
 
@@ -46,25 +74,20 @@ class Prover:
     """
 
     def __init__(
-        self, matrix: Sparse, *, rank_one: Floats | None = None, is_optional: bool = False
+        self,
+        matrix: Sparse,
+        *,
+        rank_one: Floats | None = None,
+        is_optional: bool = False,
+        orderings: Orderings | None = None,
     ) -> None:
         self._matrix = matrix = as_rows(matrix)
         self._rank_one = None if rank_one is None else np.asarray(rank_one, dtype=float)
-        ordering = order_by_degree(matrix, patience=0) if is_optional else order_by_degree(matrix)
-        if matrix.nnz <= _LARGEST_DISSECTED:
-            ordering = dissected_if_better(matrix, by_sides_if_better(matrix, ordering), uses=1)
+        ordering = (orderings or Orderings()).of(matrix, is_optional=is_optional)
         self._ordering, storage = ordering, ordering.supernodes.storage
         self.flops, self.memory = ordering.flops, 8 * storage + 200 * ordering.size
         self.seconds = 1e-9 * (500 * ordering.size + 25 * storage + self.flops / 20)
         self.front = ordering.supernodes.tallest
-
-    def for_matrix(self, matrix: Sparse) -> "Prover | None":
-        """One with the same ordering, if the matrix has the same pattern."""
-        if not have_same_pattern(matrix := as_rows(matrix), self._matrix):
-            return None
-        other = copy(self)
-        other._matrix = matrix
-        return other
 
     def least_margin(self, diagonal: Floats) -> float:
         """What a proof's margin adds up to where no pivot is small."""

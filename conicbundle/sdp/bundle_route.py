@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from conicbundle.barrier.accuracy import Accuracy
 from conicbundle.barrier.certificates import SUFFICIENT
 from conicbundle.barrier.problem import BlockProblem
 from conicbundle.limits import Limits, OutOfTimeError, status_of
+from conicbundle.linalg.definiteness import Orderings
 from conicbundle.progress import Progress
 from conicbundle.sdp.factored import Factored
 from conicbundle.sdp.result import UNPROVED, Answer, Earlier
@@ -107,6 +107,7 @@ class BundleRoute:
         largest_cost: float,
         trace_bound: float | None,
         start: Earlier | None,
+        orderings: Orderings,
         memory: float,
         seed: int,
         verbose: bool,
@@ -121,7 +122,7 @@ class BundleRoute:
         if start is not None and start.factor is not None and start.factor[problem.kept].any():
             first = Start(start.y, start.factor[problem.kept] / self._scales, start.weight)
         self._steps = SpectralSteps(form, goal.tol, trace_bound, AutomaticSolver(), rng)
-        self._proof = EigenvalueProof(form.function, memory, rng, prover=setup.prover)
+        self._proof = EigenvalueProof(form.function, memory, rng, orderings=orderings)
         polish = Polish(self._goal, rng)
         self._search = Search(self._steps, polish, self._proof, first, self._progress)
         self.description = "the bound on tr X grows as needed"
@@ -164,8 +165,7 @@ class BundleRoute:
         y, measured = self._goal.multipliers(at), self._goal.accuracy(at)
         if not found.is_checked:  # a Ritz value is no bound
             measured = measured.with_errors(dual_cone=math.inf)
-        setup = replace(self._setup, prover=self._proof.prover)
-        answer = Answer(status, y, X, measured, steps, history, weight=at.weight, setup=setup)
+        answer = Answer(status, y, X, measured, steps, history, weight=at.weight, setup=self._setup)
         if status == Status.STALLED and self._goal.is_binding:
             return answer._replace(remark=_BINDING, trace_bound_binding=True)
         if status == Status.STALLED and self._steps.is_runaway:

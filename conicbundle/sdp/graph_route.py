@@ -15,6 +15,7 @@ from conicbundle.graphs.options import Options
 from conicbundle.graphs.relaxation.balance import Balance
 from conicbundle.graphs.solve import solve_partitioning
 from conicbundle.limits import Limits
+from conicbundle.linalg.definiteness import Orderings
 from conicbundle.sdp.factored import Factored
 from conicbundle.sdp.presolve.graph_structure import GraphStructure
 from conicbundle.sdp.result import UNPROVED, Answer
@@ -34,6 +35,7 @@ def solve_as_graph(
     options: Options,
     start: Floats | None,
     *,
+    orderings: Orderings,
     may_give_up: bool,
 ) -> tuple[Answer, str]:
     """The answer, and the name of what ran. `start` is a factor of an earlier X.
@@ -48,7 +50,9 @@ def solve_as_graph(
     while True:
         left = None if limits.max_iter == np.inf else int(limits.max_iter - iterations)
         options = replace(options, tol=tol, max_iter=left, time_limit=limits.remaining)
-        found = solve_partitioning(graph, balance, options, start=start, relaxation_only=True)
+        found = solve_partitioning(
+            graph, balance, options, start=start, orderings=orderings, relaxation_only=True
+        )
         iterations, start = iterations + found.iterations, found.V
         of_rows = (sense * found.y + shift) / structure.scale**2 / structure.coefficients
         y = np.zeros(len(problem.b))

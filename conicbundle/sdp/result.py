@@ -16,6 +16,7 @@ from conicbundle.barrier.accuracy import Accuracy, DimacsErrors
 from conicbundle.barrier.primal import ImplicitMatrix
 from conicbundle.barrier.problem import BlockProblem
 from conicbundle.barrier.record import Waypoint
+from conicbundle.linalg.definiteness import Orderings
 from conicbundle.plotting import convergence_figure
 from conicbundle.progress import History
 from conicbundle.sdp.factored import Factored
@@ -55,6 +56,7 @@ class Answer(NamedTuple):
     """The barrier method's."""
     setup: "Setup | None" = None
     """The bundle route's."""
+    orderings: Orderings | None = None
 
     @classmethod
     def without_steps(cls, status: Status, b: Floats) -> "Answer":

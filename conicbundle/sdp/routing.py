@@ -1,7 +1,7 @@
 """Choosing the route for a problem, and taking the other one if the first leads nowhere."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from conicbundle.barrier.record import COLUMNS
 from conicbundle.barrier.sensitivity import carried_over
 from conicbundle.barrier.start import Guide
 from conicbundle.limits import Limits, OutOfTimeError, status_of
+from conicbundle.linalg.definiteness import Orderings
 from conicbundle.progress import Progress
 from conicbundle.sdp.factored import Factored
 from conicbundle.sdp.forecast import Forecast, Race
@@ -54,6 +55,7 @@ class Job:
     verbose: bool = False
     constant: float = 0.0
     """What the user's objective adds to bᵀy."""
+    orderings: Orderings = field(default_factory=Orderings)
 
     def solve(self, method: str) -> Solved:
         routes = {"barrier": self._by_barrier, "bundle": self._by_factor, "auto": self._by_choice}
@@ -210,6 +212,7 @@ class Job:
                 self.limits,
                 options,
                 start,
+                orderings=self.orderings,
                 may_give_up=self._is_large,
             )
         return self._in_own_terms(Solved(answer, ran, reason))
@@ -225,6 +228,7 @@ class Job:
             largest_cost=self._largest_cost,
             trace_bound=self.trace_bound,
             start=self._signed_start,
+            orderings=self.orderings,
             memory=self.memory,
             seed=self.seed,
             verbose=self.verbose,

@@ -1,6 +1,7 @@
 """Solving a semidefinite program by the method that suits it."""
 
 import math
+from dataclasses import replace
 from typing import TypedDict
 
 import numpy as np
@@ -98,8 +99,11 @@ def solve_sdp(
     with limit_threads(threads):
         earlier = None if start is None else _earlier(start, problem)
         job = Job(problem, tol, limits, memory, options, trace_bound, earlier, seed, verbose)
-        solved = job.solve(method)
-    return make_result(problem, *solved, limits.elapsed)
+        if start is not None and start._answer.orderings is not None:
+            job = replace(job, orderings=start._answer.orderings.fork())
+        answer, ran, reason = job.solve(method)
+    answer = answer._replace(orderings=job.orderings)
+    return make_result(problem, answer, ran, reason, limits.elapsed)
 
 
 def implied_method(method: str, trace_bound: float | None, options: BarrierOptions) -> str:

@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse as sp
 
 from conicbundle.limits import Limits, OutOfTimeError
-from conicbundle.linalg.definiteness import Prover
+from conicbundle.linalg.definiteness import Orderings, Prover
 
 
 def adjacency(graph):
@@ -147,10 +147,12 @@ def test_a_bipartite_matrix_costs_no_more_than_one_dense_side(odd_cycles):
 
 
 def test_an_ordering_serves_other_values_but_no_other_pattern():
-    matrix = random_graph(300, 6)
-    prover, edge = Prover(matrix), np.full(300, -smallest(matrix))
-    doubled = prover.for_matrix(2 * matrix)
+    matrix, other, orderings = random_graph(300, 6), random_graph(300, 6, seed=1), Orderings()
+    first, edge = Prover(matrix, orderings=orderings), np.full(300, -smallest(matrix))
+    doubled = Prover(2 * matrix, orderings=orderings)
     assert doubled.prove(2.001 * edge) is not None
     assert doubled.prove(1.999 * edge) is None
+    prover, edge = Prover(other, orderings=orderings.fork()), np.full(300, -smallest(other))
     assert prover.prove(1.001 * edge) is not None
-    assert prover.for_matrix(random_graph(300, 6, seed=1)) is None
+    assert prover.prove(0.999 * edge) is None
+    assert Prover(matrix, orderings=orderings)._ordering is first._ordering

@@ -22,6 +22,7 @@ from conicbundle.graphs.relaxation.enclosure import Enclosure
 from conicbundle.graphs.relaxation.problem import Relaxation
 from conicbundle.graphs.relaxation.scaled_form import Estimate, rigid_solution
 from conicbundle.limits import Limits, OutOfTimeError
+from conicbundle.linalg.definiteness import Orderings
 from conicbundle.progress import Progress
 from conicbundle.status import Status
 from conicbundle.subproblem.kkt.by_name import as_kkt_solver
@@ -61,10 +62,13 @@ class Run:
         rng: np.random.Generator,
         progress: Progress,
         start: Floats | None,
+        orderings: Orderings,
     ) -> None:
         kkt = as_kkt_solver("auto" if options.kkt is None else options.kkt, rng)
         self._schedule, self._must_prove = schedule, options.certify == "always"
-        certifier = Certifier(relaxation, options.certify, self._for_bounds, rng, progress)
+        certifier = Certifier(
+            relaxation, options.certify, self._for_bounds, rng, progress, orderings
+        )
         enclosure = Enclosure(relaxation, options.tol)
         self._final = Context(enclosure, certifier, kkt, schedule.limits, rng)
         self._rough = enclosure

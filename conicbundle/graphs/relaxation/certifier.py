@@ -15,7 +15,7 @@ from conicbundle.graphs.relaxation.problem import Relaxation, absolute_row_sums
 from conicbundle.graphs.relaxation.scaled_form import Estimate
 from conicbundle.graphs.relaxation.spectrum import Repair, Spectrum
 from conicbundle.limits import Limits, OutOfTimeError
-from conicbundle.linalg.definiteness import MOST_BYTES, MOST_FLOPS, Prover
+from conicbundle.linalg.definiteness import MOST_BYTES, MOST_FLOPS, Orderings, Prover
 from conicbundle.progress import Progress
 from conicbundle.threads import blas_threads_for
 
@@ -35,10 +35,12 @@ class Certifier:
         limits: Limits,
         rng: np.random.Generator,
         progress: Progress,
+        orderings: Orderings,
     ) -> None:
         self._relaxation, self._form = relaxation, relaxation.balanced
         self._mode, self._progress, self.limits = mode, progress, limits
         self.spectrum = Spectrum(self._form, rng)
+        self._orderings = orderings
         self._prover: Prover | None = None
         self._searched: tuple[Floats, float, bool] | None = None  # y, its lack, and if that is all
         self._margin = 0.0  # what the last proof added for its rounding errors
@@ -249,7 +251,6 @@ class Certifier:
 
     def _prover_of(self, matrix: Sparse) -> Prover:
         sizes = None if self._relaxation.difference is None else self._relaxation.sizes
+        new = partial(Prover, is_optional=self._mode == "auto", orderings=self._orderings)
         with self._progress.working("ordering the matrix"):
-            return interruptible(
-                partial(Prover, matrix, rank_one=sizes, is_optional=self._mode == "auto")
-            )
+            return interruptible(partial(new, matrix, rank_one=sizes))

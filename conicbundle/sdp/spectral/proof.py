@@ -10,7 +10,7 @@ from conicbundle.blocking import interruptible
 from conicbundle.bundle.functions.stored_matrices import StoredMatrices
 from conicbundle.bundle.functions.stored_products import Parts
 from conicbundle.limits import Limits, OutOfTimeError
-from conicbundle.linalg.definiteness import MOST_BYTES, MOST_FLOPS, Prover
+from conicbundle.linalg.definiteness import MOST_BYTES, MOST_FLOPS, Orderings, Prover
 from conicbundle.linalg.eigen import search_from_random_start
 from conicbundle.linalg.interruptible.dense import cholesky_in_place
 from conicbundle.threads import blas_threads_for
@@ -29,10 +29,9 @@ class EigenvalueProof:
         memory: float,
         rng: np.random.Generator,
         mode: str = "auto",
-        prover: Prover | None = None,
+        orderings: Orderings | None = None,
     ) -> None:
-        self.prover = prover
-        """The latest one, whose ordering may serve again."""
+        self._orderings = orderings or Orderings()
         self._function, self._rng, self.is_proving = function, rng, mode != "never"
         self._most = (np.inf, np.inf) if mode == "always" else (min(memory, MOST_BYTES), MOST_FLOPS)
 
@@ -74,8 +73,7 @@ class EigenvalueProof:
             corner = sp.csr_array((border.shape[1],) * 2)  # SciPy is quick if all blocks are CSR
             matrix = sp.block_array([[matrix, border], [border.T.tocsr(), corner]], format="csr")
         matrix = with_narrow_indices(matrix)
-        prover = self.prover and self.prover.for_matrix(matrix)
-        self.prover = prover = prover or interruptible(partial(Prover, matrix))
+        prover = interruptible(partial(Prover, matrix, orderings=self._orderings))
         self.is_proving = self._fits(prover.memory, prover.flops)
         return prover
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from conicbundle.arrays import Floats, Mask
 from conicbundle.barrier.problem import BlockProblem, Entries
-from conicbundle.linalg.definiteness import Prover
 from conicbundle.sdp.presolve.scalars import Reduced
 from conicbundle.sdp.presolve.trace import prepared
 from conicbundle.sdp.spectral.form import SpectralForm
@@ -25,7 +24,6 @@ class Setup:
     order: int
     fixed: Entries
     """A copy of all other entries, since a problem may be changed in place."""
-    prover: Prover | None = None
 
     @classmethod
     def of(cls, whole: BlockProblem, earlier: "Setup | None", *, has_trace_bound: bool) -> "Setup":
