@@ -42,13 +42,6 @@ class Entries(NamedTuple):
         """Those of DAD for D = Diag(scales)."""
         return self._replace(values=self.values * scales[self.rows] * scales[self.columns])
 
-    def dense(self, order: int) -> Floats:
-        """The symmetric matrix of entries that are not repeated."""
-        dense = np.zeros(order * order)
-        dense[self.rows * order + self.columns] = self.values
-        dense[self.columns * order + self.rows] = self.values
-        return dense.reshape(order, order)
-
     def nonzero(self) -> "Entries":
         *places, values = self.select(self.values != 0)
         matrices, rows, columns = (place.astype(np.intp) for place in places)

@@ -11,7 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import qr, solve_triangular
+from scipy.linalg.blas import idamax
 
+from conicbundle._kernels.bundle.dense_cost import upper_rest
 from conicbundle.arrays import Floats, Sparse
 
 SMALLEST_ORDER = 20
@@ -19,7 +22,8 @@ MOST_RANK, VOTES, PROBES = 8, 9, 400
 HIGHEST_RANK = 300
 SPARSE_SHARE = 0.2
 ROUNDING = 1e-12
-PANEL = 32
+SPARE = 64  # rows and columns of a sample beyond the rank, which keep it well conditioned
+MOST_CANCELLATION = 100.0  # among the low-rank terms, whose rounding has to stay below the noise
 
 
 class SparsePlusLowRank(NamedTuple):
@@ -37,32 +41,37 @@ def is_worth_splitting(order: int, entries: int) -> bool:
 def split_off_low_rank(matrix: Floats, most_rank: int = HIGHEST_RANK) -> SparsePlusLowRank | None:
     """Equal to the matrix up to 1e-12 of its largest entry, if such a form is found."""
     order, rng = len(matrix), np.random.default_rng(0)
-    noise = ROUNDING * max(matrix.max(), -matrix.min())
+    matrix = np.ascontiguousarray(matrix)
+    largest = abs(matrix.flat[idamax(matrix.ravel())])
+    noise = ROUNDING * largest
     i, j = rng.integers(order, size=(2, PROBES))
-    candidates = chain(_voted(matrix, rng), _beside_the_diagonal(matrix, most_rank, rng))
+    candidates = chain(_voted(matrix, noise, rng), _beside_the_diagonal(matrix, most_rank, rng))
     for vectors, weights in candidates:
+        if not (vectors**2 @ abs(weights)).max() <= MOST_CANCELLATION * largest:
+            continue
         if np.mean(abs(matrix[i, j] - (vectors[i] * vectors[j]) @ weights) > noise) < SPARSE_SHARE:
-            upper = _upper_rest(matrix, vectors, weights, noise)
-            return SparsePlusLowRank(sp.csr_array(upper + sp.triu(upper, 1).T), vectors, weights)
+            return SparsePlusLowRank(_rest(matrix, vectors, weights, noise), vectors, weights)
     return None
 
 
-def _upper_rest(matrix: Floats, vectors: Floats, weights: Floats, noise: float) -> Sparse:
-    """A few rows at a time, which stay in the cache."""
-    found = []
-    for first in range(0, len(matrix), PANEL):
-        rows = slice(first, first + PANEL)
-        rest = matrix[rows, first:] - np.dot(vectors[rows] * weights, vectors[first:].T)
-        tails, heads = np.divmod(np.flatnonzero(abs(rest) > noise), rest.shape[1])
-        tails, heads = tails[tails <= heads], heads[tails <= heads]
-        found.append((rest[tails, heads], first + tails, first + heads))
-    values, tails, heads = map(np.concatenate, zip(*found, strict=True))
-    return sp.csr_array((values, (tails, heads)), matrix.shape)
+def _rest(matrix: Floats, vectors: Floats, weights: Floats, noise: float) -> Sparse:
+    values, places = upper_rest(matrix, vectors * weights, vectors, noise)
+    rows, columns = np.divmod(places, len(matrix))
+    off = rows != columns
+    both = np.append(columns[off], rows), np.append(rows[off], columns)
+    return sp.csr_array((np.append(values[off], values), both), matrix.shape)
 
 
-def _voted(matrix: Floats, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
+def _voted(
+    matrix: Floats, noise: float, rng: np.random.Generator
+) -> Iterator[tuple[Floats, Floats]]:
     order = len(matrix)
+    drawn = np.array([rng.choice(order, (2, MOST_RANK + 1), replace=False) for _ in range(VOTES)])
+    samples = matrix[drawn[:, 0, :, None], drawn[:, 1, None, :]]
     for rank in range(1, 1 + min(MOST_RANK, order // (VOTES + 1))):
+        # Votes need blocks that the sparse part misses, and such a block has no higher rank.
+        if np.linalg.svdvals(samples[:, : rank + 1, : rank + 1]).min() > (rank + 1) * noise:
+            continue
         picked = rng.permutation(order)[: (VOTES + 1) * rank].reshape(-1, rank)
         rows, sets = picked[0], picked[1:]
         crosses = matrix[rows[:, None], sets[:, None, :]]
@@ -80,17 +89,23 @@ def _beside_the_diagonal(
     order = len(matrix)
     if not (rank := _rank_beside_the_diagonal(matrix, most_rank)):
         return
-    size, low_rank = min(order // 3, rank + rank // 4 + 8), matrix.copy()
+    size, diagonal = min(order // 3, rank + SPARE), np.empty(order)
     thirds = np.array_split(rng.permutation(order), 3)
     for k, own in enumerate(thirds):
         rows, columns = thirds[k - 1][:size], thirds[k - 2][:size]
-        left, values, right = np.linalg.svd(matrix[np.ix_(rows, columns)])
-        solved = matrix[np.ix_(own, columns)] @ (right[:rank].T / values[:rank].clip(1e-300))
-        low_rank[own, own] = np.vecdot(solved, matrix[np.ix_(own, rows)] @ left[:, :rank])
-    basis = np.linalg.qr(low_rank @ rng.standard_normal((order, rank + 8)))[0]
-    weights, rotation = np.linalg.eigh(basis.T @ low_rank @ basis)
+        sample = matrix[rows]
+        basis, triangle, best = qr(sample.take(columns, axis=1), pivoting=True)
+        if not triangle[rank - 1, rank - 1]:
+            return
+        images = basis[:, :rank].T @ sample.take(own, axis=1)
+        solved = solve_triangular(triangle[:rank, :rank], images, check_finite=False)
+        diagonal[own] = np.einsum("ij,ij->j", matrix[columns[best[:rank]]].take(own, 1), solved)
+    # With its diagonal, L is known, and equals L[:, I] L[I, I]⁺ L[I, :].
+    sample[np.arange(size), rows] = diagonal[rows]
+    weights, rotation = np.linalg.eigh(sample[:, rows])
     chosen = np.argsort(-abs(weights))[:rank]
-    yield basis @ rotation[:, chosen], weights[chosen]
+    if weights[chosen].all():
+        yield sample.T @ (rotation[:, chosen] / weights[chosen]), weights[chosen]
 
 
 def _rank_beside_the_diagonal(matrix: Floats, most: int) -> int:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from conicbundle._kernels.bundle.dense_cost import symmetric_dense
 from conicbundle.arrays import Floats, Indices
 from conicbundle.barrier.problem import BlockProblem
 from conicbundle.bundle.functions.low_rank_part import is_worth_splitting, split_off_low_rank
@@ -80,5 +81,5 @@ def has_low_rank_cost(problem: BlockProblem) -> bool:
     n, cost = problem.order, problem.entries.cost
     if n < SMALLEST_LOW_RANK_ORDER or not is_worth_splitting(n, 2 * len(cost.values)):
         return False
-    found = split_off_low_rank(cost.dense(n), most_rank=int(CHEAP_PRODUCTS * n / 2))
+    found = split_off_low_rank(symmetric_dense(n, *cost[1:]), most_rank=int(CHEAP_PRODUCTS * n / 2))
     return found is not None and found.sparse.nnz <= CHEAP_PRODUCTS * n**2

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
+from conicbundle._kernels.bundle.dense_cost import symmetric_dense
 from conicbundle.arrays import Floats, Sparse, with_narrow_indices
 from conicbundle.barrier.problem import Entries as UpperEntries
 from conicbundle.bundle.functions.coefficients import Entries, joined
@@ -55,7 +56,7 @@ def _split(upper: UpperEntries, order: int) -> Entries | None:
     if support[-1] >= len(support):
         numbers = np.searchsorted(support, np.arange(order))
         upper = upper._replace(rows=numbers[upper.rows], columns=numbers[upper.columns])
-    if (found := split_off_low_rank(upper.dense(len(support)))) is None:
+    if (found := split_off_low_rank(symmetric_dense(len(support), *upper[1:]))) is None:
         return None
     rest, lifts = found.sparse.tocoo(), np.zeros((order, len(found.weights)))
     lifts[support] = found.vectors
