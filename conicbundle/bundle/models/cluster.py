@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from conicbundle.arrays import Floats
+from conicbundle.arrays import Floats, Mask
 from conicbundle.bundle.models.matrix_function import MatrixFunction
 from conicbundle.limits import check_time
 from conicbundle.linalg.subspace import ritz_pairs
@@ -48,8 +48,7 @@ class Cluster:
         gram, product = (factor.T @ factor).astype(float), (factor.T @ images).astype(float)
         values, weights = ritz_pairs(gram, product, float(np.finfo(factor.dtype).eps))
         shares = ((gram @ weights) ** 2).sum(axis=0) / gram.trace()
-        is_near = values >= -DEPTH * max(abs(values[-1]), former_height)
-        is_near |= shares >= STRONG / len(values)
+        is_near = _is_near(values, shares * len(values), former_height)
         values, weights = values[is_near], weights[:, is_near].astype(factor.dtype)
         vectors = factor @ weights
         residuals = images @ weights
@@ -58,6 +57,14 @@ class Cluster:
         stiffness = np.maximum(stiffness, np.linalg.norm(images) or 1)
         residuals *= np.sqrt(SOFTNESS / stiffness).astype(factor.dtype)[:, None]
         return cls(values, vectors, (residuals.T @ residuals).astype(float))
+
+    @classmethod
+    def exactly(cls, matrix: Floats, factor: Floats, former_height: float) -> Self:
+        """That of −S itself. If X is not unique, it has vectors that the factor does not see."""
+        values, vectors = np.linalg.eigh(matrix)
+        shares = ((factor.T @ vectors) ** 2).sum(axis=0) / np.vdot(factor, factor)
+        is_near = _is_near(values, shares * factor.shape[1], former_height)
+        return cls(values[is_near], vectors[:, is_near], np.zeros((is_near.sum(),) * 2))
 
     @cached_property
     def height(self) -> float:
@@ -95,6 +102,11 @@ class Cluster:
             unevenness += square / curvature * change
             last_square = square
         return step
+
+
+def _is_near(values: Floats, strengths: Floats, former_height: float) -> Mask:
+    is_high = values >= -DEPTH * max(abs(values[-1]), former_height)
+    return np.logical_or(is_high, strengths >= STRONG)
 
 
 def _largest_eigenvalue(matrix: Floats) -> float:

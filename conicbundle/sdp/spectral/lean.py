@@ -13,6 +13,7 @@ from conicbundle.bundle.models.factor_ascent import ascended, stiffness_of
 from conicbundle.bundle.models.factor_rank import with_orthogonal_columns
 from conicbundle.bundle.models.response import Response
 from conicbundle.bundle.models.spectral import Aggregate
+from conicbundle.linalg.eigen import LARGEST_DENSE_ORDER
 from conicbundle.sdp.spectral.form import SpectralForm
 
 
@@ -47,8 +48,18 @@ class LeanPoint:
         """−SV, for S = level · I − (C − Aᵀy)."""
         return self.form.function.operator(self.y) @ self.factor - self.level * self.factor
 
+    @property
+    def has_exact_cluster(self) -> bool:
+        """Whether all eigenpairs cost hardly more than the Ritz pairs of the factor."""
+        order, width = self.factor.shape
+        return order <= max(LARGEST_DENSE_ORDER, 2 * width)
+
     @cached_property
     def cluster(self) -> Cluster:
+        if self.has_exact_cluster:
+            identity = np.eye(len(self.factor))
+            matrix = self.form.function.operator(self.y) @ identity - self.level * identity
+            return Cluster.exactly(matrix, self.factor, self.former_height)
         return Cluster.of(self.factor, self.gradient, self._stiffness, self.former_height)
 
     @property

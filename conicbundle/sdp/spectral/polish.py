@@ -101,7 +101,7 @@ class Polish:
             if not point.cluster.height_if_level < height / 2 < point.cluster.height:
                 break
         top = point.level + point.cluster.height
-        if not _dual_error(point, top, verdict) <= room:
+        if point.has_exact_cluster or not _dual_error(point, top, verdict) <= room:
             return point, top
         # The split cluster has hidden whatever lay just below its top.
         found = plain_ritz_pairs(
