@@ -122,6 +122,11 @@ def random_generator(seed: Any) -> np.random.Generator:
         raise InputError(f"seed must be a whole number of at least 0, but is {seed!r}") from None
 
 
+def largest_magnitude(numbers: Floats) -> float:
+    """Without the copy that `abs` would make."""
+    return float(max(numbers.max(initial=0), -numbers.min(initial=0)))
+
+
 def have_same_pattern(one: Sparse, other: Sparse) -> bool:
     """Whether two CSR matrices store the same places in the same order."""
     return np.array_equal(one.indptr, other.indptr) and np.array_equal(one.indices, other.indices)

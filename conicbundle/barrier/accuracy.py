@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from conicbundle.arrays import Floats
+from conicbundle.arrays import Floats, largest_magnitude
 
 # The gap is relative to the objective, down to this share of the size that the data suggest.
 _FLOOR = 0.01
@@ -47,7 +47,7 @@ class Accuracy(NamedTuple):
         objective, residual = float(b @ y), values - b
         scale = 1 + abs(objective) + abs(primal_objective)
         errors = DimacsErrors(
-            primal_residual=float(np.linalg.norm(residual) / (1 + abs(b).max(initial=0))),
+            primal_residual=float(np.linalg.norm(residual) / (1 + largest_magnitude(b))),
             primal_cone=0.0,
             dual_cone=0.0,
             gap=(objective - primal_objective) / scale,
@@ -77,7 +77,7 @@ class Goal:
         typical = float(sizes.max()) * (largest_cost or 1)
         usual = np.quantile(sizes, 0.5, method="lower")
         each = _EACH * tol * (abs(b) + norms * usual) + 1e-14 * norms * sizes.max()
-        residual = tol * (float(abs(b).max(initial=0)) or 1)
+        residual = tol * (largest_magnitude(b) or 1)
         return cls(tol, _FLOOR * min(1, typical), residual, constant, each)
 
     def gap(self, objective: float) -> float:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats
+from conicbundle.arrays import Floats, largest_magnitude
 from conicbundle.barrier.cones.split import split_into_cones
 from conicbundle.barrier.plan import Plan
 from conicbundle.barrier.problem import BlockProblem, Entries
@@ -52,12 +52,12 @@ def carried_over(guide: Guide, old: BlockProblem, new: BlockProblem, plan: Plan)
 
 def _family(old: BlockProblem, new: BlockProblem, y: Floats) -> ConeProgram | None:
     """The new problem with one more variable, whose value 1 gives this y its old S."""
-    weights = np.append(-1, y)
-    before = old.combination(weights[: 1 + len(old.b)])
-    change = sp.triu(before - new.combination(weights), format="coo")
-    owners = np.full(change.nnz, 1 + len(y))
-    added = Entries(owners, change.row, change.col, change.data)
-    added = added.select(abs(change.data) > ROUNDING * abs(before.data).max(initial=0))
+    weights, both = np.append(-1, y), Entries.joined([old.entries, new.entries])
+    terms = weights[both.matrices] * both.values
+    terms[len(old.entries.values) :] *= -1
+    change = sp.csr_array((terms, (both.rows, both.columns)), (new.order,) * 2).tocoo()
+    added = Entries(np.full(change.nnz, 1 + len(y)), change.row, change.col, change.data)
+    added = added.select(abs(change.data) > ROUNDING * largest_magnitude(terms))
     if not len(added.values):
         return None
     entries = Entries.joined([new.entries, added])

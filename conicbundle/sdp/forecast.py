@@ -8,9 +8,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
+from conicbundle._kernels.barrier.components import component_labels
 from conicbundle.barrier.problem import BlockProblem
 from conicbundle.bundle.functions.stored_matrices import CROWDED
 
@@ -38,8 +37,7 @@ class Forecast:
         matrices, rows, columns, _ = problem.entries
         sizes = np.array(problem.block_sizes, dtype=np.float64).clip(min=1)
         if len(rows) < (sizes**2).sum() / 8:
-            pattern = sp.csr_array((np.ones(len(rows)), (rows, columns)), (problem.order,) * 2)
-            sizes = 1.0 * np.bincount(connected_components(pattern, directed=False)[1])
+            sizes = 1.0 * np.bincount(component_labels(problem.order, rows, columns))
         terms = len(matrices) - 0.8 * int(np.count_nonzero(matrices == 0))
         return cls(problem.order, len(problem.b), terms, float((sizes**3).sum()), tol)
 

@@ -1,7 +1,7 @@
 """What `solve_sdp` returns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -77,6 +77,8 @@ class Earlier(NamedTuple):
     setup: "Setup | None" = None
     problem: BlockProblem | None = None
     """The one that it solves."""
+    find_factor: Callable[[], Floats | None] | None = None
+    """In place of the factor, where that takes work which the barrier method has no use for."""
 
 
 @dataclass(frozen=True, eq=False)

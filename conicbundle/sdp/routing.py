@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from conicbundle.arrays import largest_magnitude
 from conicbundle.barrier.accuracy import Goal
 from conicbundle.barrier.cones.split import split_into_cones
 from conicbundle.barrier.memory import in_units
@@ -147,11 +148,11 @@ class Job:
 
     @cached_property
     def _largest_cost(self) -> float:
-        return float(abs(self.problem.entries.cost.values).max(initial=0))
+        return largest_magnitude(self.problem.cost.values)
 
     @cached_property
     def _goal(self) -> Goal:
-        entries, b = self.problem.entries.constraints, self.problem.b
+        entries, b = self.problem.constraints, self.problem.b
         norms = np.sqrt(np.bincount(entries.matrices, entries.values**2, 1 + len(b))[1:])
         return Goal.of(
             b, np.where(norms > 0, norms, 1), self._largest_cost, self.tol, self.constant
@@ -177,6 +178,8 @@ class Job:
     @cached_property
     def _signed_start(self) -> Earlier | None:
         binary, start = self._binary, self.start
+        if start is not None and start.find_factor is not None:
+            start = start._replace(factor=start.find_factor())
         if binary is None or start is None or start.factor is None:
             return start
         y, factor = binary.new_multipliers(start.y), binary.new_factor(start.factor)

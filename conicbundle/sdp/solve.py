@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import TypedDict
 
 import numpy as np
 
-from conicbundle.arrays import Floats, random_generator
+from conicbundle.arrays import Floats, largest_magnitude, random_generator
 from conicbundle.barrier.memory import available_memory, too_large
 from conicbundle.barrier.plan import BarrierOptions
 from conicbundle.barrier.primal import ImplicitMatrix
 from conicbundle.choices import DEFAULT_REDUCTION, SDP_METHODS, check_choice
 from conicbundle.errors import InputError
 from conicbundle.limits import Limits, check_tolerance
+from conicbundle.sdp.blocks import Span
 from conicbundle.sdp.problem import SemidefiniteProgram
 from conicbundle.sdp.result import Earlier, SDPResult, make_result
 from conicbundle.sdp.routing import Job
@@ -127,7 +129,7 @@ def _check_problem(problem: SemidefiniteProgram, memory: float) -> None:
     if (needed := _SETUP_BYTES * (problem.order + len(problem.entries.values))) > memory:
         raise too_large("setting the problem up", needed, memory, "no method takes less")
     for numbers in problem.b, problem.entries.values:
-        largest = max(numbers.max(initial=0), -numbers.min(initial=0))
+        largest = largest_magnitude(numbers)
         if largest and not 1 / _LARGEST_NUMBER <= largest <= _LARGEST_NUMBER:
             raise InputError(f"data of size {largest:g} are beyond 1e-50 to 1e50: scale them")
 
@@ -136,30 +138,42 @@ def _earlier(start: SDPResult, problem: SemidefiniteProgram) -> Earlier | None:
     """None for a result that holds a certificate in place of a solution."""
     if not isinstance(start, SDPResult):
         raise InputError(f"start must be a result of solve_sdp, but is {type(start).__name__}")
-    old, new = (
-        [span for span in each.spans if span.size > 0] for each in (start._problem, problem)
-    )
-    if [span.size for span in old] != [span.size for span in new] or len(start.y) > len(problem.b):
+    old, new = ([span.size for span in _matrix_blocks(each)] for each in (start._problem, problem))
+    if old != new or len(start.y) > len(problem.b):
         raise InputError(
             "start must come from a problem with the same matrix blocks, and no more constraints"
         )
     if start.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return None
-    added = 0, len(problem.b) - len(start.y)
-    y, V = np.pad(start.y, added), _factor_of(start)
-    trail = [each._replace(y=np.pad(each.y, added)) for each in start._answer.trail]
-    loss = _likely_loss(start, problem.b)
-    solution = Earlier(y, None, None, trail, loss, start._answer.setup, start._problem)
-    if V is None:
-        return solution
+    answer, added = start._answer, np.zeros(len(problem.b) - len(start.y))
+    return Earlier(
+        y=np.append(start.y, added),
+        factor=None,
+        weight=answer.weight,
+        trail=[each._replace(y=np.append(each.y, added)) for each in answer.trail],
+        least_gap=_likely_loss(start, problem.b),
+        setup=answer.setup,
+        problem=start._problem,
+        find_factor=partial(_factor_in, problem, start),
+    )
+
+
+def _matrix_blocks(problem: SemidefiniteProgram) -> list[Span]:
+    return [span for span in problem.spans if span.size > 0]
+
+
+def _factor_in(problem: SemidefiniteProgram, start: SDPResult) -> Floats | None:
+    """The start's factor, with the rows of this problem."""
+    if (V := _factor_of(start)) is None:
+        return None
     factor = np.zeros((problem.order, V.shape[1]))
     common = min(len(V), len(factor))
     factor[:common] = V[:common]
-    for earlier, span in zip(old, new, strict=True):
+    for earlier, span in zip(_matrix_blocks(start._problem), _matrix_blocks(problem), strict=True):
         rows = min(earlier.real_size, span.real_size)
         factor[span.first : span.end] = 0
         factor[span.first : span.first + rows] = V[earlier.first : earlier.first + rows]
-    return solution._replace(factor=factor, weight=start._answer.weight)
+    return factor
 
 
 def _likely_loss(start: SDPResult, b: Floats) -> float:

@@ -2,8 +2,8 @@
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
+from conicbundle._kernels.barrier.components import component_labels
 from conicbundle.arrays import Indices, Sparse
 from conicbundle.barrier.cones.base import Cone
 from conicbundle.barrier.cones.dense import DenseBlocks
@@ -22,9 +22,7 @@ def split_into_cones(problem: BlockProblem) -> list[Cone]:
     """The blocks are the connected components of the pattern, whatever the file declared."""
     order = problem.order
     data, rows, columns = vectorise(problem)
-    labels = connected_components(
-        sp.csr_array((np.ones(len(rows)), (rows, columns))), directed=False
-    )[1]
+    labels = component_labels(order, rows, columns)
     sizes = np.bincount(labels)[labels]
     # Small blocks of one order share a cone. Sorting by block keeps each block's rows together.
     groups = np.where(sizes <= _MAX_STACKED_ORDER, sizes, order + 1 + labels)

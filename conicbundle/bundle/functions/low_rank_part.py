@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import qr, solve_triangular
-from scipy.linalg.blas import idamax
 
 from conicbundle._kernels.bundle.dense_cost import upper_rest
-from conicbundle.arrays import Floats, Sparse
+from conicbundle.arrays import Floats, Sparse, largest_magnitude
 
 SMALLEST_ORDER = 20
 MOST_RANK, VOTES, PROBES = 8, 9, 400
@@ -42,7 +41,7 @@ def split_off_low_rank(matrix: Floats, most_rank: int = HIGHEST_RANK) -> SparseP
     """Equal to the matrix up to 1e-12 of its largest entry, if such a form is found."""
     order, rng = len(matrix), np.random.default_rng(0)
     matrix = np.ascontiguousarray(matrix)
-    largest = abs(matrix.flat[idamax(matrix.ravel())])
+    largest = largest_magnitude(matrix)
     noise = ROUNDING * largest
     i, j = rng.integers(order, size=(2, PROBES))
     candidates = chain(_voted(matrix, noise, rng), _beside_the_diagonal(matrix, most_rank, rng))

@@ -51,8 +51,7 @@ class LeanPoint:
     @property
     def has_exact_cluster(self) -> bool:
         """Whether all eigenpairs cost hardly more than the Ritz pairs of the factor."""
-        order, width = self.factor.shape
-        return order <= max(LARGEST_DENSE_ORDER, 2 * width)
+        return len(self.factor) <= max(LARGEST_DENSE_ORDER, 2 * int(self.factor.shape[1]))
 
     @cached_property
     def cluster(self) -> Cluster:

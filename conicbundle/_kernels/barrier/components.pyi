@@ -1,0 +1,3 @@
+from conicbundle.arrays import Indices
+
+def component_labels(order: int, rows: Indices, columns: Indices) -> Indices: ...
