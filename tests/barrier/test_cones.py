@@ -3,7 +3,9 @@ from functools import partial
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
+from conicbundle._kernels.barrier.components import component_labels
 from conicbundle.barrier.cones.dense import DenseBlocks
 from conicbundle.barrier.cones.sparse import SparseBlock
 from conicbundle.barrier.cones.split import split_into_cones
@@ -92,3 +94,13 @@ def test_second_order_derivatives_agree_with_differences():
     assert point.schur_product(np.eye(3)[1]) == pytest.approx(column)
     assert point.schur_columns(np.array([1]))[:, 0] == pytest.approx(column)
     assert point.schur_diagonal()[1] == pytest.approx(column[1])
+
+
+@pytest.mark.parametrize("entries", [0, 100, 300, 2000])
+def test_components_are_numbered_as_by_scipy(entries):
+    rows, columns = np.random.default_rng(entries).integers(400, size=(2, entries))
+    pattern = sp.coo_array((np.ones(entries), (rows, columns)), (400, 400))
+    expected = connected_components(pattern, directed=False)[1]
+    assert (component_labels(400, rows, columns) == expected).all()
+    with pytest.raises(ValueError, match="outside"):
+        component_labels(400, np.append(rows, 400), np.append(columns, 0))

@@ -66,6 +66,19 @@ def test_sparse_plus_low_rank_is_found(rank, density):
     assert split_off_low_rank(matrix + 1e-6 * symmetric(rng, n)) is None
 
 
+def test_a_split_that_is_found_is_exact_whatever_the_scales():
+    rng, errors = np.random.default_rng(0), []
+    for n, rank in [(33, 1), (150, 5), (150, 8), (150, 20)] * 20:
+        vectors = rng.standard_normal((n, rank)) * rng.lognormal(size=(n, 1))
+        half = sp.random_array((n, n), density=0.001, random_state=rng).toarray()
+        half += (vectors * rng.standard_normal(rank) ** 5) @ vectors.T + np.diag(rng.random(n))
+        if found := split_off_low_rank(matrix := half + half.T):
+            whole = found.sparse + (found.vectors * found.weights) @ found.vectors.T
+            errors.append(abs(whole - matrix).max() / abs(matrix).max())
+    assert len(errors) >= 30
+    assert max(errors) <= 2e-12
+
+
 def test_auto_takes_the_bundle_method_where_it_is_predicted_to_be_faster():
     n, rng = 150, np.random.default_rng(0)
     pairs = [(i, j) for i in range(75) for j in range(75, n) if i + 75 == j or rng.random() < 0.4]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from conicbundle import InputError, solve_sdp
+from conicbundle.linalg import definiteness
 from conicbundle.sdp import routing
 from conicbundle.sdp.spectral import setup
 from conicbundle.sdp.spectral.lean import LeanPoint
@@ -130,6 +131,37 @@ def test_one_step_suffices_after_a_small_change(fixed_trace):
     old = sampled(0, n=60, rank=3, count=500, fixed_trace=fixed_trace)
     start = solve_sdp(old.problem, method="bundle", tol=1e-4)
     assert solved_from(start, with_changed_cost(old, 0.002)).iterations == 1 < start.iterations / 4
+
+
+@pytest.mark.parametrize("fixed_trace", [False, True])
+def test_a_solution_that_is_still_one_takes_no_step(fixed_trace):
+    old = sampled(0, n=60, rank=3, count=500, fixed_trace=fixed_trace)
+    start = solve_sdp(old.problem, method="bundle", tol=1e-4)
+    assert solved_from(start, with_changed_cost(old, 1e-9)).iterations == 0
+    assert solve_sdp(old.problem, method="bundle", tol=1e-7, start=start).iterations > 0
+
+
+@pytest.mark.parametrize("fixed_trace", [False, True])
+def test_a_change_that_x_does_not_see_is_not_overlooked(fixed_trace):
+    old = sampled(0, n=130, rank=3, count=1200, fixed_trace=fixed_trace)
+    start = solve_sdp(old.problem, method="bundle", tol=1e-4)
+    values, vectors = np.linalg.eigh(old.slack(start.y))
+    unseen = np.linalg.qr(np.column_stack([start._answer.X.V, vectors[:, -1]]))[0][:, -1]
+    new = Dense(old.C + 1.1 * values[-1] * np.outer(unseen, unseen), list(old.A), old.b)
+    assert solved_from(start, new).iterations > 0
+
+
+def test_the_graph_solver_keeps_the_ordering_of_its_proof(monkeypatch):
+    calls, ordered = [], definiteness.order_by_degree
+    monkeypatch.setattr(
+        definiteness, "order_by_degree", lambda *a, **k: calls.append(1) or ordered(*a, **k)
+    )
+    old = odd_cycle_cut(41)
+    new, start = with_changed_cost(old, 0.01), solve_sdp(old.problem, tol=1e-5)
+    new.check(solve_sdp(new.problem, tol=1e-5, start=start), 1e-5)
+    assert len(calls) == 1
+    new.check(solve_sdp(new.problem, tol=1e-5, start=pickle.loads(pickle.dumps(start))), 1e-5)
+    assert len(calls) == 2
 
 
 @pytest.mark.parametrize(

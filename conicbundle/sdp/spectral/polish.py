@@ -40,6 +40,7 @@ class Polish:
     def __init__(self, goal: Goal, rng: np.random.Generator) -> None:
         self.goal, self._rng = goal, rng
         self._levels_below, self._projects_below = FARTHEST, math.inf
+        self._from_start: LeanPoint | None = None
 
     @blas_threads_for(0)
     def step_from(self, start: LeanPoint, verdict: Verdict, limits: Limits) -> Iterate | None:
@@ -60,7 +61,7 @@ class Polish:
         stop = AtSecondOrder(verdict.eigenvalue_error)
         point = start.ascended(factor, response, limits.deadline, stop)
         y = np.clip(y + response.unbounded_step(point.whole.gradient), form.lower, form.upper)
-        point = replace(point, y=y, weight=max(weight, start.weight))
+        self._from_start = point = replace(point, y=y, weight=max(weight, start.weight))
         return Iterate.of(point, point.level + point.cluster.height)
 
     @blas_threads_for(0)
@@ -95,13 +96,15 @@ class Polish:
         self, point: LeanPoint, verdict: Verdict, room: float, limits: Limits
     ) -> tuple[LeanPoint, float]:
         """With an estimate of its λmax."""
+        # Next to an earlier solution, the rest of the spectrum has stayed below the cluster.
+        is_whole = point.has_exact_cluster or point is self._from_start
         height = room * verdict.eigenvalue_error
         for _ in range(MOST_LEVELLINGS):
             point = point.levelled(LEVEL * min(height, room * verdict.gap / point.bound))
             if not point.cluster.height_if_level < height / 2 < point.cluster.height:
                 break
         top = point.level + point.cluster.height
-        if point.has_exact_cluster or not _dual_error(point, top, verdict) <= room:
+        if is_whole or not _dual_error(point, top, verdict) <= room:
             return point, top
         # The split cluster has hidden whatever lay just below its top.
         found = plain_ritz_pairs(

@@ -9,6 +9,7 @@ from conicbundle.linalg.eigen import LARGEST_DENSE_ORDER
 from conicbundle.progress import Progress
 from conicbundle.sdp.spectral.goal import Verdict
 from conicbundle.sdp.spectral.iterate import Iterate, Start
+from conicbundle.sdp.spectral.lean import LeanPoint
 from conicbundle.sdp.spectral.polish import Polish
 from conicbundle.sdp.spectral.proof import EigenvalueProof
 from conicbundle.sdp.spectral.steps import SpectralSteps
@@ -18,6 +19,7 @@ from conicbundle.status import Status
 PATIENCE = 150
 # The share of the allowed error that a proof adds to the eigenvalue at least.
 MARGIN = 0.04
+CONFIRMED = 0.98  # the share that a bound may use, so that the rounding of its proof has room
 # The last proof may run past the time limit by so many seconds and this share of the limit.
 GRACE_SECONDS, GRACE_SHARE = 0.5, 0.05
 
@@ -73,23 +75,20 @@ class Search:
         )
 
     def _run(self, limits: Limits, gives_way: Callable[[int, float], bool] | None) -> Found:
-        steps, start = self._steps, self._start
-        if at := self._short_cut(limits):
-            self._best, self.count, start = at, 1, Start(at.y, at.factor, at.weight)
-            if found := self._examined(at, limits)[1]:
-                return found
-        steps.begin(start, limits)
+        if found := self._short_cut(limits):
+            return found
+        steps = self._steps
+        steps.begin(self._start, limits)
         self._best = steps.iterate()
-        if start is not None:
-            steps.allow(self._goal.judge(self._best).gap)
+        if self._start is not None:
+            self._best, verdict = self._corrected(self._best, self._goal.judge(self._best), limits)
+            steps.allow(verdict.gap)
         while not (status := limits.reached(self.count)):
             status, self.count = steps.step(limits), self.count + 1
             verdict, found = self._examined(at := steps.iterate(), limits)
             if found:
                 return found
-            if self._is_refuted:
-                steps.look_again(MARGIN / 2 * verdict.eigenvalue_error, limits)
-                verdict, self._is_refuted = self._goal.judge(at := steps.iterate()), False
+            at, verdict = self._corrected(at, verdict, limits)
             self._note(at, verdict.shortfall)
             if ending := self._goal.ending(at):
                 return Found(ending, at)
@@ -113,14 +112,39 @@ class Search:
         if shortfall <= self._halved_to / 2:
             self._halved_to, self._halved_at = shortfall, self.count
 
-    def _short_cut(self, limits: Limits) -> Iterate | None:
-        """The first step from an earlier solution, which may well be the last."""
-        if self._start is None or limits.reached(0):
-            return None
-        if (point := self._steps.lean_point(self._start)) is None:
+    def _short_cut(self, limits: Limits) -> Found | None:
+        """No step or one from an earlier solution. If that is not enough, it is the new start."""
+        if self._start is None or (point := self._steps.lean_point(self._start)) is None:
             return None
         self._best = Iterate.of(point, point.level)
-        return self._polish.step_from(point, self._goal.judge(self._best), limits)
+        verdict = self._goal.judge(self._best)
+        if (found := self._as_it_stands(point, verdict, limits)) or limits.reached(0):
+            return found
+        if (at := self._polish.step_from(point, verdict, limits)) is None:
+            return None
+        self._best, self.count, self._start = at, 1, Start(at.y, at.factor, at.weight)
+        return self._examined(at, limits)[1]
+
+    def _as_it_stands(self, start: LeanPoint, verdict: Verdict, limits: Limits) -> Found | None:
+        """An earlier solution, if the change has left it one."""
+        # With a constant trace, its y has the eigenvalue's bound in it.
+        top = 0 if start.form.trace else CONFIRMED * verdict.eigenvalue_error
+        if verdict.shortfall > 1 or start.level > top:
+            return None
+        verdict = self._goal.judge(at := Iterate.of(start, top))
+        if verdict.shortfall > 1 or start.level + start.cluster.values[-1] > top:
+            return None
+        if found := self._proved(at, MARGIN * verdict.eigenvalue_error, limits):
+            self._progress.record(step=0, **verdict.row, rank=at.factor.shape[1])
+        return found
+
+    def _corrected(self, at: Iterate, verdict: Verdict, limits: Limits) -> tuple[Iterate, Verdict]:
+        """With a new search for the eigenvalue, if a proof has shown that one was missed."""
+        if not self._is_refuted:
+            return at, verdict
+        self._steps.look_again(MARGIN / 2 * verdict.eigenvalue_error, limits)
+        at, self._is_refuted = self._steps.iterate(), False
+        return at, self._goal.judge(at)
 
     def _examined(self, at: Iterate, limits: Limits) -> tuple[Verdict, Found | None]:
         """Record a step, and confirm its iterate if that meets the goal, with a polish or not."""
@@ -135,16 +159,21 @@ class Search:
         # An estimate gets most of the room that is left, so that one factorisation will do.
         is_exact = len(at.factor) <= LARGEST_DENSE_ORDER
         margin = verdict.eigenvalue_error * (MARGIN if is_exact else 0.8)
-        while self._goal.judge(at._replace(top=at.top + margin)).shortfall > 0.98:
+        while self._goal.judge(at._replace(top=at.top + margin)).shortfall > CONFIRMED:
             margin *= 0.7
             if margin < MARGIN / 2 * verdict.eigenvalue_error:
                 return None
+        if not (found := self._proved(at._replace(top=at.top + margin), margin, limits)):
+            self._is_refuted, self._next_proof = True, 0.8 * self._next_proof
+        return found
+
+    def _proved(self, at: Iterate, precision: float, limits: Limits) -> Found | None:
+        """If its `top` is a bound, and it still meets the goal with the proof's rounding errors."""
         with self._progress.working("confirming the bound"):
-            top = self._proof.confirmed(at.y, at.top + margin, margin, limits.deadline)
-        if top is not None and self._goal.judge(proved := at._replace(top=top)).shortfall <= 1:
-            return Found(Status.OPTIMAL, proved, True, self._proof.is_proving)
-        self._is_refuted, self._next_proof = True, 0.8 * self._next_proof
-        return None
+            top = self._proof.confirmed(at.y, at.top, precision, limits.deadline)
+        if top is None or self._goal.judge(at := at._replace(top=top)).shortfall > 1:
+            return None
+        return Found(Status.OPTIMAL, at, True, self._proof.is_proving)
 
     def bounded(self, found: Found, limits: Limits) -> Found:
         """With the least eigenvalue that can be confirmed in the time that is left."""
