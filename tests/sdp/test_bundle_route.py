@@ -120,6 +120,23 @@ def test_an_unbounded_x_shows_that_no_y_is_feasible():
     assert np.linalg.norm(np.tensordot(A, X, 2)) < 1e-7 * np.vdot(C, X) / np.linalg.norm(C)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_ray_is_found_where_most_rows_have_to_vanish(seed):
+    rng, n = np.random.default_rng(seed), 48
+    A = np.zeros((110, n, n))
+    for each in A:
+        in_blocks = 6 * rng.integers(8, size=3) + rng.integers(6, size=(2, 3))
+        each[tuple(in_blocks)] = rng.standard_normal(3)
+    A += A.mT
+    A[:, 0, 0], V = 0, rng.standard_normal((n, 2))
+    C = np.diag(np.append(0.1, -np.ones(n - 1))) + np.tensordot(rng.standard_normal(110), A, 1)
+    problem = cb.SemidefiniteProgram(C, list(A), np.tensordot(A, V @ V.T, 2))
+    result = cb.solve_sdp(problem, method="bundle", tol=1e-4)
+    X = result.X[0].toarray()
+    assert result.status == "infeasible"
+    assert np.linalg.norm(np.tensordot(A, X, 2)) < 1e-7 * np.vdot(C, X) / np.linalg.norm(C)
+
+
 def test_a_polish_ends_the_solve_sooner(monkeypatch):
     rng, n = np.random.default_rng(0), 130
     pairs = rng.permutation(np.transpose(np.triu_indices(n, 1)))[: 5 * n]

@@ -31,8 +31,7 @@ def primal_ray(form: SpectralForm, factor: Floats, deadline: float) -> tuple[Flo
     lower, upper = (np.where(np.isfinite(side), 0, side) for side in (form.lower, form.upper))
     for _ in range(MOST_ROUNDS):
         factor[-1] = 0
-        factor /= np.linalg.norm(factor) or 1
-        residual = form.function.gradient(factor)
+        factor, residual = _trimmed(form, factor / (np.linalg.norm(factor) or 1))
         if not (size := form.violation(residual)) < least / LEAST_GAIN:
             break
         best, least = (factor[:-1], residual), size
@@ -42,3 +41,16 @@ def primal_ray(form: SpectralForm, factor: Floats, deadline: float) -> tuple[Flo
         response = Response(Argument(len(origin)), origin, origin, compliance, lower, upper)
         factor = ascended(form.function, factor, response, deadline, AtShare(SHARE, STEPS))
     return best
+
+
+def _trimmed(form: SpectralForm, factor: Floats) -> tuple[Floats, Floats]:
+    """The factor without its dying rows, unless that raises 𝒜(X), and 𝒜(X).
+
+    A row that has to vanish adds only its square to 𝒜(X), so an ascent hardly shortens it further.
+    """
+    residual, squares = form.function.gradient(factor), np.vecdot(factor, factor)
+    size = form.violation(residual)
+    kept = factor * (squares >= min(math.sqrt(size), 1) * squares.max())[:, None]
+    kept /= np.linalg.norm(kept) or 1
+    left = form.function.gradient(kept)
+    return (kept, left) if form.violation(left) < size else (factor, residual)
