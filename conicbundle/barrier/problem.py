@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Indices, Mask, Sparse
+from conicbundle.arrays import Floats, Indices, Sparse
 
 
 class Entries(NamedTuple):
@@ -24,8 +24,10 @@ class Entries(NamedTuple):
 
     def select(self, chosen: Any) -> "Entries":
         """A mask that picks one run of entries gives views, which keeps a dense cost cheap."""
-        if isinstance(chosen, np.ndarray) and chosen.dtype == bool:
-            chosen = _compact(chosen)
+        if isinstance(chosen, np.ndarray) and chosen.dtype == bool and len(chosen):
+            first = int(chosen.argmax())
+            run = slice(first, first + np.count_nonzero(chosen))
+            chosen = run if chosen[run].all() else np.flatnonzero(chosen)
         return Entries(*(field[chosen] for field in self))
 
     @property
@@ -69,27 +71,8 @@ class BlockProblem:
     def order(self) -> int:
         return int(self.offsets[-1])
 
-    @property
-    def cost(self) -> Entries:
-        return self.entries.select(self._cost_and_constraints[0])
-
-    @property
-    def constraints(self) -> Entries:
-        return self.entries.select(self._cost_and_constraints[1])
-
-    @cached_property
-    def _cost_and_constraints(self) -> tuple[slice | Indices, slice | Indices]:
-        is_cost = self.entries.matrices == 0
-        return _compact(is_cost), _compact(~is_cost)
-
     def combination(self, weights: Floats) -> Sparse:
         """weights[0] C + Σ weights[1 + i] A[i], as one sparse matrix of all blocks."""
         matrices, rows, columns, values = self.entries.select(weights[self.entries.matrices] != 0)
         upper = sp.csr_array((weights[matrices] * values, (rows, columns)), (self.order,) * 2)
         return sp.csr_array(upper + sp.triu(upper, 1).T)
-
-
-def _compact(mask: Mask) -> slice | Indices:
-    first = int(mask.argmax()) if len(mask) else 0
-    run = slice(first, first + np.count_nonzero(mask))
-    return run if mask[run].all() else np.flatnonzero(mask)

@@ -44,7 +44,7 @@ def solve_as_graph(
     """
     balance = None if structure.balance is None else Balance.of_counts(problem.order, None)
     sense, scale = 1 if balance is None else -1, structure.scale[:, None]
-    graph, shift = _graph_of(problem.cost.scaled(structure.scale), problem.order, sense)
+    graph, shift = _graph_of(problem.entries.cost.scaled(structure.scale), problem.order, sense)
     start = None if start is None else start / scale
     tol, iterations, gives_up = goal.tol, 0, False
     while True:

@@ -148,11 +148,11 @@ class Job:
 
     @cached_property
     def _largest_cost(self) -> float:
-        return largest_magnitude(self.problem.cost.values)
+        return largest_magnitude(self.problem.entries.cost.values)
 
     @cached_property
     def _goal(self) -> Goal:
-        entries, b = self.problem.constraints, self.problem.b
+        entries, b = self.problem.entries.constraints, self.problem.b
         norms = np.sqrt(np.bincount(entries.matrices, entries.values**2, 1 + len(b))[1:])
         return Goal.of(
             b, np.where(norms > 0, norms, 1), self._largest_cost, self.tol, self.constant

@@ -2,29 +2,23 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import TypedDict
 
-import numpy as np
-
-from conicbundle.arrays import Floats, largest_magnitude, random_generator
+from conicbundle.arrays import largest_magnitude, random_generator
 from conicbundle.barrier.memory import available_memory, too_large
 from conicbundle.barrier.plan import BarrierOptions
-from conicbundle.barrier.primal import ImplicitMatrix
 from conicbundle.choices import DEFAULT_REDUCTION, SDP_METHODS, check_choice
 from conicbundle.errors import InputError
 from conicbundle.limits import Limits, check_tolerance
-from conicbundle.sdp.blocks import Span
+from conicbundle.sdp.earlier import as_earlier
 from conicbundle.sdp.problem import SemidefiniteProgram
-from conicbundle.sdp.result import Earlier, SDPResult, make_result
+from conicbundle.sdp.result import SDPResult, make_result
 from conicbundle.sdp.routing import Job
-from conicbundle.status import Status
 from conicbundle.threads import limit_threads
 
 # Sorting the entries into blocks takes about so many bytes for each row and each entry.
 _SETUP_BYTES = 200
 _LARGEST_NUMBER = 1e50
-NEW_CONSTRAINTS = 0.3  # the relative change of b that they count as
 
 
 class SDPOptions(TypedDict, total=False):
@@ -99,7 +93,7 @@ def solve_sdp(
     if method == "bundle" and not len(problem.b):
         raise InputError("the bundle method needs a constraint")
     with limit_threads(threads):
-        earlier = None if start is None else _earlier(start, problem)
+        earlier = None if start is None else as_earlier(start, problem)
         job = Job(problem, tol, limits, memory, options, trace_bound, earlier, seed, verbose)
         if start is not None and start._answer.orderings is not None:
             job = replace(job, orderings=start._answer.orderings.fork())
@@ -132,65 +126,3 @@ def _check_problem(problem: SemidefiniteProgram, memory: float) -> None:
         largest = largest_magnitude(numbers)
         if largest and not 1 / _LARGEST_NUMBER <= largest <= _LARGEST_NUMBER:
             raise InputError(f"data of size {largest:g} are beyond 1e-50 to 1e50: scale them")
-
-
-def _earlier(start: SDPResult, problem: SemidefiniteProgram) -> Earlier | None:
-    """None for a result that holds a certificate in place of a solution."""
-    if not isinstance(start, SDPResult):
-        raise InputError(f"start must be a result of solve_sdp, but is {type(start).__name__}")
-    old, new = ([span.size for span in _matrix_blocks(each)] for each in (start._problem, problem))
-    if old != new or len(start.y) > len(problem.b):
-        raise InputError(
-            "start must come from a problem with the same matrix blocks, and no more constraints"
-        )
-    if start.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-        return None
-    answer, added = start._answer, np.zeros(len(problem.b) - len(start.y))
-    return Earlier(
-        y=np.append(start.y, added),
-        factor=None,
-        weight=answer.weight,
-        trail=[each._replace(y=np.append(each.y, added)) for each in answer.trail],
-        least_gap=_likely_loss(start, problem.b),
-        setup=answer.setup,
-        problem=start._problem,
-        find_factor=partial(_factor_in, problem, start),
-    )
-
-
-def _matrix_blocks(problem: SemidefiniteProgram) -> list[Span]:
-    return [span for span in problem.spans if span.size > 0]
-
-
-def _factor_in(problem: SemidefiniteProgram, start: SDPResult) -> Floats | None:
-    """The start's factor, with the rows of this problem."""
-    if (V := _factor_of(start)) is None:
-        return None
-    factor = np.zeros((problem.order, V.shape[1]))
-    common = min(len(V), len(factor))
-    factor[:common] = V[:common]
-    for earlier, span in zip(_matrix_blocks(start._problem), _matrix_blocks(problem), strict=True):
-        rows = min(earlier.real_size, span.real_size)
-        factor[span.first : span.end] = 0
-        factor[span.first : span.first + rows] = V[earlier.first : earlier.first + rows]
-    return factor
-
-
-def _likely_loss(start: SDPResult, b: Floats) -> float:
-    """By how much its y misses the optimum for this b, which is of second order in the change."""
-    old = start._problem.b
-    size = float(abs(old) @ abs(start.y))
-    change = float(abs(b[: len(old)] - old) @ abs(start.y)) / (size or 1)
-    return size * max(change, NEW_CONSTRAINTS * (len(b) > len(old))) ** 2
-
-
-def _factor_of(result: SDPResult) -> Floats | None:
-    """The barrier method's X is approximated on a random subspace, after Nyström."""
-    X = result._answer.X
-    if not isinstance(X, ImplicitMatrix):
-        return X and X.V
-    width = min(X.shape[0], math.isqrt(2 * len(result.y)) + 2)
-    basis = np.linalg.qr(X @ np.random.default_rng(0).standard_normal((X.shape[0], width)))[0]
-    values, vectors = np.linalg.eigh(basis.T @ (X @ basis))
-    kept = values > 1e-6 * values[-1]
-    return basis @ (vectors[:, kept] * np.sqrt(values[kept])) if kept.any() else None

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from scipy.linalg import qr, solve_triangular
 
 from conicbundle._kernels.bundle.dense_cost import upper_rest
-from conicbundle.arrays import Floats, Sparse, largest_magnitude
+from conicbundle.arrays import Floats, Indices, Sparse, largest_magnitude
 
 SMALLEST_ORDER = 20
 MOST_RANK, VOTES, PROBES = 8, 9, 400
@@ -84,27 +84,35 @@ def _voted(
 def _beside_the_diagonal(
     matrix: Floats, most_rank: int, rng: np.random.Generator
 ) -> Iterator[tuple[Floats, Floats]]:
-    """Disjoint rows I and columns J miss the diagonal, and give Lᵢᵢ = L[i, J] L[I, J]⁺ L[I, i]."""
-    order = len(matrix)
+    """Once its diagonal is known, L is L[:, I] L[I, I]⁺ L[I, :] for enough rows I."""
     if not (rank := _rank_beside_the_diagonal(matrix, most_rank)):
         return
-    size, diagonal = min(order // 3, rank + SPARE), np.empty(order)
-    thirds = np.array_split(rng.permutation(order), 3)
+    size, diagonal = min(len(matrix) // 3, rank + SPARE), np.empty(len(matrix))
+    thirds = np.array_split(rng.permutation(len(matrix)), 3)
     for k, own in enumerate(thirds):
-        rows, columns = thirds[k - 1][:size], thirds[k - 2][:size]
-        sample = matrix[rows]
-        basis, triangle, best = qr(sample.take(columns, axis=1), pivoting=True)
-        if not triangle[rank - 1, rank - 1]:
+        found = _own_diagonal(matrix, own, thirds[k - 1][:size], thirds[k - 2][:size], rank)
+        if found is None:
             return
-        images = basis[:, :rank].T @ sample.take(own, axis=1)
-        solved = solve_triangular(triangle[:rank, :rank], images, check_finite=False)
-        diagonal[own] = np.einsum("ij,ij->j", matrix[columns[best[:rank]]].take(own, 1), solved)
-    # With its diagonal, L is known, and equals L[:, I] L[I, I]⁺ L[I, :].
+        diagonal[own] = found
+    sample = matrix[rows := thirds[0][:size]]
     sample[np.arange(size), rows] = diagonal[rows]
     weights, rotation = np.linalg.eigh(sample[:, rows])
     chosen = np.argsort(-abs(weights))[:rank]
     if weights[chosen].all():
         yield sample.T @ (rotation[:, chosen] / weights[chosen]), weights[chosen]
+
+
+def _own_diagonal(
+    matrix: Floats, own: Indices, rows: Indices, columns: Indices, rank: int
+) -> Floats | None:
+    """Disjoint rows I and columns J miss the diagonal, and give Lᵢᵢ = L[i, J] L[I, J]⁺ L[I, i]."""
+    sample = matrix[rows]
+    basis, triangle, best = qr(sample.take(columns, axis=1), pivoting=True)
+    if not abs(triangle[rank - 1, rank - 1]) > np.finfo(float).eps * abs(triangle[0, 0]):
+        return None
+    solved = solve_triangular(triangle[:rank, :rank], basis[:, :rank].T @ sample.take(own, axis=1))
+    diagonal: Floats = np.einsum("ij,ij->j", matrix[columns[best[:rank]]].take(own, axis=1), solved)
+    return diagonal
 
 
 def _rank_beside_the_diagonal(matrix: Floats, most: int) -> int:

@@ -75,7 +75,7 @@ class BinaryForm:
 
 
 def binary_form(problem: BlockProblem) -> BinaryForm | None:
-    entries, b = problem.constraints, np.append(np.nan, problem.b)
+    entries, b = problem.entries.constraints, np.append(np.nan, problem.b)
     counts = np.bincount(entries.matrices, minlength=len(b))
     pairs = entries.select(((counts == 2) & (b == 0))[entries.matrices])
     pairs = pairs.select(np.lexsort((pairs.rows != pairs.columns, pairs.matrices)))

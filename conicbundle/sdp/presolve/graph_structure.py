@@ -35,7 +35,7 @@ class GraphStructure:
 
 
 def graph_structure(problem: BlockProblem) -> GraphStructure | None:
-    n, b, entries = problem.order, problem.b, problem.constraints
+    n, b, entries = problem.order, problem.b, problem.entries.constraints
     if problem.block_sizes == (n,) and n == 2 * len(b):
         return _complex_structure(problem)
     if problem.block_sizes != (n,) or n < 2 or len(b) - n not in (0, 1):
@@ -61,7 +61,7 @@ def graph_structure(problem: BlockProblem) -> GraphStructure | None:
 
 def _complex_structure(problem: BlockProblem) -> GraphStructure | None:
     """A Hermitian X with a fixed diagonal, in the real form [A, −B; B, A]."""
-    n, own = len(problem.b), problem.constraints
+    n, own = len(problem.b), problem.entries.constraints
     if len(own.rows) != 2 * n:
         return None
     matrices, rows, columns, values = own.select(np.argsort(own.rows))
@@ -78,7 +78,7 @@ def _complex_structure(problem: BlockProblem) -> GraphStructure | None:
 
 def has_low_rank_cost(problem: BlockProblem) -> bool:
     """Whether a large dense C is far cheaper to apply as sparse plus low rank."""
-    n, cost = problem.order, problem.cost
+    n, cost = problem.order, problem.entries.cost
     if n < SMALLEST_LOW_RANK_ORDER or not is_worth_splitting(n, 2 * len(cost.values)):
         return False
     found = split_off_low_rank(symmetric_dense(n, *cost[1:]), most_rank=int(CHEAP_PRODUCTS * n / 2))

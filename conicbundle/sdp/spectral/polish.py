@@ -96,7 +96,7 @@ class Polish:
         self, point: LeanPoint, verdict: Verdict, room: float, limits: Limits
     ) -> tuple[LeanPoint, float]:
         """With an estimate of its λmax."""
-        # Next to an earlier solution, the rest of the spectrum has stayed below the cluster.
+        # Near an earlier solution the rest of the spectrum seldom rises, and the proof will tell.
         is_whole = point.has_exact_cluster or point is self._from_start
         height = room * verdict.eigenvalue_error
         for _ in range(MOST_LEVELLINGS):

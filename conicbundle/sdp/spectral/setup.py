@@ -1,12 +1,11 @@
 """What the bundle route derives from a problem, and how much of that serves the next one too."""
 
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from conicbundle.arrays import Floats
+from conicbundle.arrays import Floats, Mask
 from conicbundle.barrier.problem import BlockProblem, Entries
 from conicbundle.sdp.presolve.scalars import Reduced
 from conicbundle.sdp.presolve.trace import prepared
@@ -23,7 +22,7 @@ class Setup:
     form: SpectralForm
     has_trace_bound: bool
     order: int
-    fixed: list[Entries]
+    fixed: Entries
     """A copy of all other entries, since a problem may be changed in place."""
 
     @classmethod
@@ -32,9 +31,9 @@ class Setup:
             return changed
         reduced, scales, identity = prepared(whole, has_trace_bound=has_trace_bound)
         form = SpectralForm.of(reduced, identity)
-        fixed = list(map(_copied, _changing_and_fixed(whole, reduced)[1]))
+        fixed = whole.entries.select(~_may_change(whole, reduced))
         reduced = reduced._replace(entries=_copied(reduced.entries.select(slice(0))))
-        return cls(reduced, scales, form, has_trace_bound, whole.order, fixed)
+        return cls(reduced, scales, form, has_trace_bound, whole.order, _copied(fixed))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """It only saves time, so a pickled result leaves it behind."""
@@ -45,11 +44,12 @@ class Setup:
         is_alike = (whole.order, len(b)) == (self.order, len(reduced.b))
         if not is_alike or has_trace_bound != self.has_trace_bound:
             return None
-        cost, fixed = _changing_and_fixed(whole, reduced)
-        if not all(map(np.array_equal, chain(*fixed), chain(*self.fixed))):
+        may_change = _may_change(whole, reduced)
+        if not all(map(np.array_equal, whole.entries.select(~may_change), self.fixed)):
             return None
         if identity is not None and not b @ identity > 0:
             return None
+        cost = whole.entries.select(may_change)
         if len(reduced.kept) < self.order:
             numbers = np.searchsorted(reduced.kept, np.arange(self.order))
             cost = cost._replace(rows=numbers[cost.rows], columns=numbers[cost.columns])
@@ -58,13 +58,13 @@ class Setup:
         return replace(self, reduced=reduced._replace(b=b), form=self.form.with_data(cost, b))
 
 
-def _changing_and_fixed(whole: BlockProblem, reduced: Reduced) -> tuple[Entries, list[Entries]]:
-    cost = whole.cost
-    if len(reduced.kept) == whole.order:
-        return cost, [whole.constraints]
-    is_kept = np.bincount(reduced.kept, minlength=whole.order) > 0
-    may_change = is_kept[cost.rows] & is_kept[cost.columns]
-    return cost.select(may_change), [whole.constraints, cost.select(~may_change)]
+def _may_change(whole: BlockProblem, reduced: Reduced) -> Mask:
+    entries = whole.entries
+    may_change: Mask = entries.matrices == 0
+    if len(reduced.kept) < whole.order:
+        is_kept = np.bincount(reduced.kept, minlength=whole.order) > 0
+        may_change &= is_kept[entries.rows] & is_kept[entries.columns]
+    return may_change
 
 
 def _copied(entries: Entries) -> Entries:

@@ -1,0 +1,78 @@
+"""An earlier result as the start for a problem with other data, or with more constraints."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from conicbundle.arrays import Floats
+from conicbundle.barrier.primal import ImplicitMatrix
+from conicbundle.errors import InputError
+from conicbundle.sdp.blocks import Span
+from conicbundle.sdp.problem import SemidefiniteProgram
+from conicbundle.sdp.result import Earlier, SDPResult
+from conicbundle.status import Status
+
+NEW_CONSTRAINTS = 0.3  # the relative change of b that they count as
+
+
+def as_earlier(start: SDPResult, problem: SemidefiniteProgram) -> Earlier | None:
+    """None for a result that holds a certificate in place of a solution."""
+    if not isinstance(start, SDPResult):
+        raise InputError(f"start must be a result of solve_sdp, but is {type(start).__name__}")
+    old, new = ([span.size for span in _matrix_blocks(each)] for each in (start._problem, problem))
+    if old != new or len(start.y) > len(problem.b):
+        raise InputError(
+            "start must come from a problem with the same matrix blocks, and no more constraints"
+        )
+    if start.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return None
+    answer, added = start._answer, np.zeros(len(problem.b) - len(start.y))
+    return Earlier(
+        y=np.append(start.y, added),
+        factor=None,
+        weight=answer.weight,
+        trail=[each._replace(y=np.append(each.y, added)) for each in answer.trail],
+        least_gap=_likely_loss(start, problem.b),
+        setup=answer.setup,
+        problem=start._problem,
+        find_factor=partial(_factor_in, problem, start),
+    )
+
+
+def _matrix_blocks(problem: SemidefiniteProgram) -> list[Span]:
+    return [span for span in problem.spans if span.size > 0]
+
+
+def _factor_in(problem: SemidefiniteProgram, start: SDPResult) -> Floats | None:
+    """The start's factor, with the rows of this problem."""
+    if (V := _factor_of(start)) is None:
+        return None
+    factor = np.zeros((problem.order, V.shape[1]))
+    common = min(len(V), len(factor))
+    factor[:common] = V[:common]
+    for earlier, span in zip(_matrix_blocks(start._problem), _matrix_blocks(problem), strict=True):
+        rows = min(earlier.real_size, span.real_size)
+        factor[span.first : span.end] = 0
+        factor[span.first : span.first + rows] = V[earlier.first : earlier.first + rows]
+    return factor
+
+
+def _likely_loss(start: SDPResult, b: Floats) -> float:
+    """By how much its y misses the optimum for this b, which is of second order in the change."""
+    old = start._problem.b
+    size = float(abs(old) @ abs(start.y))
+    change = float(abs(b[: len(old)] - old) @ abs(start.y)) / (size or 1)
+    return size * max(change, NEW_CONSTRAINTS * (len(b) > len(old))) ** 2
+
+
+def _factor_of(result: SDPResult) -> Floats | None:
+    """The barrier method's X is approximated on a random subspace, after Nyström."""
+    X = result._answer.X
+    if not isinstance(X, ImplicitMatrix):
+        return X and X.V
+    width = min(X.shape[0], math.isqrt(2 * len(result.y)) + 2)
+    basis = np.linalg.qr(X @ np.random.default_rng(0).standard_normal((X.shape[0], width)))[0]
+    values, vectors = np.linalg.eigh(basis.T @ (X @ basis))
+    kept = values > 1e-6 * values[-1]
+    return basis @ (vectors[:, kept] * np.sqrt(values[kept])) if kept.any() else None
