@@ -35,6 +35,7 @@ def as_earlier(start: SDPResult, problem: SemidefiniteProgram) -> Earlier | None
         trail=[each._replace(y=np.append(each.y, added)) for each in answer.trail],
         least_gap=_likely_loss(start, problem.b),
         setup=answer.setup,
+        orderings=answer.orderings,
         problem=start._problem,
         find_factor=partial(_factor_in, problem, start),
     )

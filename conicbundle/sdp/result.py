@@ -57,6 +57,7 @@ class Answer(NamedTuple):
     setup: "Setup | None" = None
     """The bundle route's."""
     orderings: Orderings | None = None
+    """Those of the proofs."""
 
     @classmethod
     def without_steps(cls, status: Status, b: Floats) -> "Answer":
@@ -75,6 +76,7 @@ class Earlier(NamedTuple):
     trail: Sequence[Waypoint] = ()
     least_gap: float = 0.0
     setup: "Setup | None" = None
+    orderings: Orderings | None = None
     problem: BlockProblem | None = None
     """The one that it solves."""
     find_factor: Callable[[], Floats | None] | None = None

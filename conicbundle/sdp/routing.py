@@ -1,7 +1,7 @@
 """Choosing the route for a problem, and taking the other one if the first leads nowhere."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -56,7 +56,6 @@ class Job:
     verbose: bool = False
     constant: float = 0.0
     """What the user's objective adds to bᵀy."""
-    orderings: Orderings = field(default_factory=Orderings)
 
     def solve(self, method: str) -> Solved:
         routes = {"barrier": self._by_barrier, "bundle": self._by_factor, "auto": self._by_choice}
@@ -185,6 +184,11 @@ class Job:
         y, factor = binary.new_multipliers(start.y), binary.new_factor(start.factor)
         return start._replace(y=y, factor=factor)
 
+    @cached_property
+    def _orderings(self) -> Orderings:
+        known = self.start and self.start.orderings
+        return known.fork() if known else Orderings()
+
     def _in_own_terms(self, solved: Solved) -> Solved:
         binary, answer = self._binary, solved.answer
         if binary is None or not isinstance(answer.X, Factored):
@@ -215,10 +219,10 @@ class Job:
                 self.limits,
                 options,
                 start,
-                orderings=self.orderings,
+                orderings=self._orderings,
                 may_give_up=self._is_large,
             )
-        return self._in_own_terms(Solved(answer, ran, reason))
+        return self._in_own_terms(Solved(answer._replace(orderings=self._orderings), ran, reason))
 
     def _by_bundle(self, why: str, race: Race | None = None) -> Solved:
         from conicbundle.sdp.bundle_route import BundleRoute
@@ -231,7 +235,7 @@ class Job:
             largest_cost=self._largest_cost,
             trace_bound=self.trace_bound,
             start=self._signed_start,
-            orderings=self.orderings,
+            orderings=self._orderings,
             memory=self.memory,
             seed=self.seed,
             verbose=self.verbose,
@@ -239,6 +243,7 @@ class Job:
         reason = f"{why}; {route.description}"
         self._announce("bundle", reason)
         answer = route.solve(self.limits, race.gives_way if race else None)
+        answer = answer._replace(orderings=self._orderings)
         return self._in_own_terms(Solved(answer, "bundle", reason))
 
     def _by_barrier(self, why: str) -> Solved:

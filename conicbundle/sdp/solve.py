@@ -1,7 +1,6 @@
 """Solving a semidefinite program by the method that suits it."""
 
 import math
-from dataclasses import replace
 from typing import TypedDict
 
 from conicbundle.arrays import largest_magnitude, random_generator
@@ -95,11 +94,8 @@ def solve_sdp(
     with limit_threads(threads):
         earlier = None if start is None else as_earlier(start, problem)
         job = Job(problem, tol, limits, memory, options, trace_bound, earlier, seed, verbose)
-        if start is not None and start._answer.orderings is not None:
-            job = replace(job, orderings=start._answer.orderings.fork())
-        answer, ran, reason = job.solve(method)
-    answer = answer._replace(orderings=job.orderings)
-    return make_result(problem, answer, ran, reason, limits.elapsed)
+        solved = job.solve(method)
+    return make_result(problem, *solved, limits.elapsed)
 
 
 def implied_method(method: str, trace_bound: float | None, options: BarrierOptions) -> str:

@@ -129,7 +129,9 @@ class ConicRun:
         answer, self.ran, _ = job.solve(method if len(problem.b) else "barrier")
         self.earlier = None
         if isinstance(answer.X, Factored) and answer.status == Status.OPTIMAL:
-            self.earlier = Earlier(answer.y, answer.X.V, answer.weight, setup=answer.setup)
+            self.earlier = Earlier(
+                answer.y, answer.X.V, answer.weight, setup=answer.setup, orderings=answer.orderings
+            )
         return answer
 
     def _with_second_order(self, cones: Cones, constant: float) -> tuple[Answer, Floats]:
