@@ -29,7 +29,7 @@ MOST_ITERATIONS = 10
 
 @dataclass(frozen=True, eq=False)
 class Cluster:
-    """Ritz pairs on the span of X's factor, with values that count from X's own."""
+    """Ritz pairs on the span of X's factor or of all space, with values that count from X's own."""
 
     values: Floats
     vectors: NDArray[np.floating]
