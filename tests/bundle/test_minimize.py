@@ -104,6 +104,15 @@ def test_the_units_of_value_and_argument_do_not_matter(scale, distance):
     assert result.fun <= 1e-5 * max(scale, min(1, scale / distance))
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_tolerance_below_the_rounding_of_the_values_does_not_keep_it_running(seed):
+    centre = 1e7 * np.random.default_rng(seed).standard_normal(3)
+    f = cb.Compose(Distance(centre), weight=1e4)
+    result = cb.minimize(f, np.zeros(3), max_iter=10_000)
+    assert result.status in ("optimal", "stalled")
+    assert result.fun <= 1e-14 * 1e4 * abs(centre).sum()
+
+
 def test_a_faint_slope_is_not_taken_for_the_minimum():
     weights, centre = np.array([1, 1e-6]), np.array([1, 1e6])
     result = cb.minimize(

@@ -45,6 +45,9 @@ DESCENT_ON_CUTS = 0.2
 SUBPROBLEM_GAP, GAP_AFTER_LOOKING_AHEAD = 0.3, 0.02
 MOST_FAILURES = 8
 MOST_NULL_STEPS = 2000
+# Where rounding lifts the model above the function, any step seems to descend from the model's
+# value. With exact values and minorants, no descent step is idle.
+MOST_IDLE_DESCENTS = 50
 FIRST_PRECISION = 1e3  # times the tolerance, while nothing is known about the function's scale
 FARTHEST = 1e14  # times the size of the start, beyond which the function counts as unbounded
 UNREAD = Request(0.0)  # for oracles that do their best anyway, so that asking again would not help
@@ -292,7 +295,9 @@ class Engine:
             return Status.INFEASIBLE
         if self.descended and abs(self.function.centre.y).max() > self._farthest:
             return Status.UNBOUNDED
-        return Status.STALLED if self.null_steps > MOST_NULL_STEPS else None
+        may_rise = self.settings.descent is not None
+        is_circling = self.function.idle_descents > MOST_IDLE_DESCENTS and not may_rise
+        return Status.STALLED if is_circling or self.null_steps > MOST_NULL_STEPS else None
 
     def _confirm_optimum(self, limits: Limits) -> Status | None:
         """The model's verdict holds if no penalty is too weak and the centre's value is right."""

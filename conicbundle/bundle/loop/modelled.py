@@ -37,6 +37,9 @@ class ModelledFunction:
     value: float
     error: float
     best: Valued
+    idle_descents: int
+    """Descent steps since the centre's value was last at a new low."""
+    _lowest: float
 
     def __init__(
         self,
@@ -115,6 +118,8 @@ class ModelledFunction:
             if revised := self._sharing.revised(parts, objective, y, evaluations):
                 parts, layout = revised, Layout(objective, revised)
             (self.centre, self.value, self.error), self._request = candidate, request
+            self.idle_descents = 0 if self.value < self._lowest else self.idle_descents + 1
+            self._lowest = min(self._lowest, self.value)
         self.parts, self._layout = parts, layout
 
     def absorb_outside(self, proposal: Proposal, y: Floats, answers: Sequence[Answer]) -> None:
@@ -146,7 +151,7 @@ class ModelledFunction:
     def reweigh(self, objective: Objective) -> None:
         """Take the same terms with other weights."""
         self.objective, self._layout = objective, Layout(objective, self.parts)
-        self.centre, self.value, self.error = self.best = self.valued(self.centre)
+        self._value_afresh(self.centre)
 
     def _updated(
         self,
@@ -175,5 +180,10 @@ class ModelledFunction:
         self.parts = self._updated_on_one_thread(
             point.y, evaluations, [None] * len(self.parts), descent=True
         )
-        self.centre, self.value, self.error = self.best = self.valued(point)
+        self._value_afresh(point)
         self._request = request
+
+    def _value_afresh(self, centre: Point) -> None:
+        """Earlier values are not comparable with this one."""
+        self.centre, self.value, self.error = self.best = self.valued(centre)
+        self._lowest, self.idle_descents = self.value, 0

@@ -10,8 +10,11 @@ from conicbundle.arrays import Floats
 from conicbundle.bundle.models.model import Weights
 from conicbundle.bundle.problem.ground_set import GroundSet
 from conicbundle.bundle.sums.assembly import Assembly
+from conicbundle.subproblem.iterate import steepest_gradient
 from conicbundle.subproblem.metric import Metric
 from conicbundle.subproblem.solution import Solution
+
+ROUNDING = 4 * np.finfo(float).eps  # of a convex combination, as a share of its terms
 
 
 class Proposal:
@@ -73,6 +76,12 @@ class Proposal:
     def is_usable(self) -> bool:
         """Whether the subproblem was solved well enough for its candidate to be worth a call."""
         return self.solution.feasible and self.decrease > 0.01 * self.potential
+
+    @property
+    def is_flat_up_to_rounding(self) -> bool:
+        """Whether the subgradients cancel in the aggregate as far as the arithmetic can tell."""
+        steepest = steepest_gradient(self.solution.problem)
+        return bool(abs(self.gradient).max() <= ROUNDING * abs(steepest).max())
 
     def primals(self) -> list[Any]:
         """Each term's aggregate of primal data."""

@@ -110,6 +110,9 @@ class Trial:
 
         share = proposal.weight / self.first_weight
         is_sure = self._doubt(proposal, share, trail) <= tolerance * (1 + 1e-9)
+        if share <= LEAST_WEIGHT and not is_sure:
+            # Over a long trail, even the gradient's rounding error can exceed the tolerance.
+            is_sure = proposal.is_flat_up_to_rounding
         if is_sure and self._is_flat(proposal):
             self.certificate = proposal
             most_at_least_weight = proposal.error + proposal.slope * share / LEAST_WEIGHT
