@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from conicbundle.arrays import with_narrow_indices
 from conicbundle.errors import InputError
 from conicbundle.graphs.relaxation.balance import Balance
 from conicbundle.graphs.rounding import hyperplanes
-from conicbundle.graphs.rounding.hyperplanes import round_maxcut
-from conicbundle.graphs.rounding.search import cut_weight
+from conicbundle.graphs.rounding.hyperplanes import quick_cut, round_maxcut
+from conicbundle.graphs.rounding.search import Search, cut_weight
+from conicbundle.limits import Limits
 
 SIDES = np.array(list(product([-1, 1], repeat=11)))
 
@@ -59,6 +61,14 @@ def test_bisection_of_a_small_graph_is_optimal(seed, scale, difference):
     assert abs(side.sum()) <= difference
     allowed = abs(SIDES.sum(axis=1)) <= difference
     assert cut_weight(graph, side) == pytest.approx(weights[allowed].min())
+
+
+def test_a_quick_cut_repairs_a_factor_that_is_near_a_cut():
+    graph = nx.to_scipy_sparse_array(nx.grid_2d_graph(12, 12), dtype=float)
+    colours = (-1.0) ** np.add.outer(np.arange(12), np.arange(12)).ravel()
+    V = np.outer(colours, [0.6, 0.8, 0, 0]) + 0.4 * random_factor(144)
+    side = quick_cut(Search.of(with_narrow_indices(-graph), None, seeded(), Limits()), V)
+    assert cut_weight(graph, side) == graph.nnz / 2
 
 
 def test_bisection_of_a_grid_is_straight():

@@ -44,8 +44,9 @@ def at_fixed_share(steps: int, left: float, _: Errors) -> bool:
 class AtBalance:
     """Once the dual error is below the primal one, which only the next step can lower."""
 
-    def __init__(self, allowed: float) -> None:
-        self._allowed, self._awaited, self._measured_at = allowed, MOST_LEFT, 0
+    def __init__(self, allowed: float, most_primal_error: float = math.inf) -> None:
+        self._allowed, self._most_primal_error = allowed, most_primal_error
+        self._awaited, self._measured_at = MOST_LEFT, 0
 
     def __call__(self, steps: int, left: float, errors: Errors) -> bool:
         if steps >= MOST_MEASURED_STEPS or (steps >= FEWEST_STEPS and left < LEAST_LEFT):
@@ -54,7 +55,8 @@ class AtBalance:
         is_due = waited >= (FEWEST_BETWEEN if left <= self._awaited else MOST_BETWEEN)
         if steps < FEWEST_STEPS or (left > MOST_LEFT and steps < MOST_STEPS) or not is_due:
             return False
-        dual, wanted = errors.dual(), max(errors.primal(), ENOUGH * self._allowed)
+        primal = min(errors.primal(), self._most_primal_error)
+        dual, wanted = errors.dual(), max(primal, ENOUGH * self._allowed)
         if dual <= wanted:
             return True
         # The dual error falls about like the gradient.

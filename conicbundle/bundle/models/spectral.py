@@ -16,7 +16,7 @@ import numpy as np
 
 from conicbundle.arrays import Floats, Indices, Sparse, have_same_pattern
 from conicbundle.bundle.evaluation import Evaluation, Request
-from conicbundle.bundle.models.ascent_stops import AtBalance, at_fixed_share
+from conicbundle.bundle.models.ascent_stops import AtBalance, Stop, at_fixed_share
 from conicbundle.bundle.models.factor_ascent import ascended, is_worth_ascending
 from conicbundle.bundle.models.factor_rank import sown, with_orthogonal_columns
 from conicbundle.bundle.models.matrix_function import MatrixFunction
@@ -96,6 +96,8 @@ class SpectralModel(Model):
     """The flops of a subproblem beyond which the model turns lean, where it can."""
     allowed_error: float | None = None
     """That of the value, if the caller proves its bounds itself."""
+    most_primal_error: float = math.inf
+    """What such a caller knows from primal points of its own."""
 
     @classmethod
     def empty(
@@ -194,9 +196,9 @@ class SpectralModel(Model):
         if not alone:
             response = response._replace(gradient=response.gradient - before)
         start = sown(last.matrix.factor, seeds, self._deserved(last, response), function.size)
-        allowed = self.allowed_error
-        stop = at_fixed_share if allowed is None else AtBalance(allowed / self.trace)
-        factor = with_orthogonal_columns(ascended(function, start, response, deadline, stop))
+        factor = with_orthogonal_columns(
+            ascended(function, start, response, deadline, self._stop())
+        )
         order = model.sizes.keep + model.sizes.add
         is_lean = alone and function.size * order**4 / 4 > self.affordable
         found = self.aggregate_of(factor, entries=is_lean)
@@ -211,6 +213,11 @@ class SpectralModel(Model):
         basis = self._joined(new_directions(head[:, :0], head), seeds, model.sizes.add // 2)
         aggregate = self.aggregate_of(tail) if tail.any() else model.aggregate
         return replace(model, basis=basis, aggregate=aggregate), after - before
+
+    def _stop(self) -> Stop:
+        if self.allowed_error is None:
+            return at_fixed_share
+        return AtBalance(self.allowed_error / self.trace, self.most_primal_error / self.trace)
 
     def _deserved(self, last: Aggregate, response: Response) -> float:
         """The share of X that the best Ritz vector would get, if it were the only one on offer."""
@@ -330,6 +337,7 @@ class SpectralModel(Model):
             sizes=self.sizes,
             affordable=self.affordable,
             allowed_error=self.allowed_error,
+            most_primal_error=self.most_primal_error,
         )
         if not self._remainder.factor.any():
             return model

@@ -20,6 +20,8 @@ from conicbundle.graphs.phases.phase import Context, Report, State
 from conicbundle.graphs.phases.spectral_bundle import BundlePhase
 from conicbundle.graphs.relaxation.inequalities import Cuts
 from conicbundle.graphs.relaxation.scaled_form import Estimate
+from conicbundle.graphs.rounding.hyperplanes import quick_cut
+from conicbundle.graphs.rounding.search import Search
 from conicbundle.subproblem.kkt.auto import AutomaticSolver
 
 # On a smaller graph the model's subspace is the whole space, or nearly.
@@ -37,6 +39,9 @@ class Pace(NamedTuple):
 
 # A cut costs a lean model a few operations, and a model with a subspace a row of its Gram matrix.
 LEAN_PACE, SUBSPACE_PACE = Pace(2, 2, 1.0, 600), Pace(3, 10, 0.25, 50)
+# The residual overrates the primal error where a rounded cut is the better point. The ascent then
+# has to bring the dual error below this share of the known gap, or the gap would not fall.
+OF_THE_GAP = 0.2
 # A cut is idle if its multiplier is below this share of the mean, and it has this much slack.
 IDLE = 0.01
 # The phase ends when a window of steps gains less than half of the gap, and less than a share of
@@ -53,8 +58,10 @@ class CuttingPlanePhase(BundlePhase):
     def __init__(
         self, context: Context, start: Estimate | None, state: State | None = None
     ) -> None:
-        self._polytope = CyclePolytope(context.enclosure.relaxation, context.rng)
-        is_large = context.enclosure.relaxation.order >= FEWEST_LEAN_VERTICES
+        relaxation = context.enclosure.relaxation
+        self._polytope = CyclePolytope(relaxation, context.rng)
+        self._search = Search.of(relaxation.cost, relaxation.balance, context.rng, context.limits)
+        is_large = relaxation.order >= FEWEST_LEAN_VERTICES
         self._is_lean = is_large and isinstance(context.kkt, AutomaticSolver)
         self._pace = LEAN_PACE if self._is_lean else SUBSPACE_PACE
         self.support = None if self._is_lean else self._polytope.upper
@@ -119,6 +126,9 @@ class CuttingPlanePhase(BundlePhase):
         cost = residual_cost(proposal.gradient, y, engine.proximal.shape.diagonal)
         factor = balancing_factor(min(cost, level - primal), engine.value - level, allowed)
         engine.scale_weight(factor * proposal.weight / engine.proximal.weight.value)
+        gap = min(self._least_value, engine.value) - primal
+        model = replace(self._model, most_primal_error=OF_THE_GAP * gap)
+        engine.function.parts = [replace(engine.function.parts[0], model=model)]
 
     def _is_crawling(self) -> bool:
         value = self._engine.value
@@ -191,8 +201,11 @@ class CuttingPlanePhase(BundlePhase):
     def _offer_primal(self) -> float:
         """The value within the cuts at hand. The others are checked if it would close the gap."""
         enclosure, factor = self._context.enclosure, self._factor()
-        nearest_cut = np.where(factor[:, :1] < 0, -1.0, 1.0)
-        factors = [self._hope.factor, *map(enclosure.relaxation.feasible, (factor, nearest_cut))]
+        # A cut keeps every inequality. On sparse graphs it is often the solution, which the factor
+        # reaches only long after it has come near enough to be rounded to it.
+        side = quick_cut(self._search, factor[: enclosure.relaxation.order])
+        enclosure.offer_factor(side[:, None].astype(np.float64))
+        factors = [self._hope.factor, enclosure.relaxation.feasible(factor)]
         hopes = [self._polytope.within(self.cuts, each) for each in factors if each is not None]
         self._hope = max(enclosure.primal, *hopes, key=lambda point: point.value)
         is_new = self._hope is not enclosure.primal

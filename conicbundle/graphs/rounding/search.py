@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from conicbundle._kernels.graphs.local_search import Cut
 from conicbundle.arrays import Floats, Sparse
-from conicbundle.graphs.relaxation.balance import Side
+from conicbundle.graphs.relaxation.balance import Balance, Side
 from conicbundle.graphs.relaxation.problem import absolute_row_sums
 from conicbundle.limits import Limits
 
@@ -40,6 +40,14 @@ class Search:
     difference: float
     rng: np.random.Generator
     limits: Limits
+
+    @classmethod
+    def of(
+        cls, graph: Sparse, balance: Balance | None, rng: np.random.Generator, limits: Limits
+    ) -> "Search":
+        if balance is None:
+            return cls(graph, np.ones(graph.shape[0]), math.inf, rng, limits)
+        return cls(graph, balance.sizes, balance.difference, rng, limits)
 
     @property
     def order(self) -> int:

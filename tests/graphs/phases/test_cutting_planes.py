@@ -4,6 +4,7 @@ import cvxpy as cp
 import networkx as nx
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import conicbundle as cb
 from tests.graphs.proofs import all_cuts, check, quarter_laplacian
@@ -62,6 +63,17 @@ def test_odd_cycles_solve_a_planar_graph_and_the_solution_is_saved(tmp_path):
     saved = np.load(tmp_path / "s.npz")
     for name in ("cut_starts", "cut_edges", "cut_signs", "cut_multipliers", "y"):
         np.testing.assert_array_equal(saved[name], getattr(result, name))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_on_a_planar_graph_a_cut_closes_the_gap(seed):
+    grid = nx.to_scipy_sparse_array(nx.grid_2d_graph(14, 14), dtype=float).toarray()
+    half = np.triu(grid * np.random.default_rng(seed).choice([-1, 1], grid.shape))
+    adjacency = sp.csr_array(half + half.T)
+    result = cb.maxcut(adjacency, cuts="odd-cycle", tol=1e-3)
+    check(adjacency, result)
+    assert result.status == "optimal"
+    assert result.lower_bound == pytest.approx(result.cut, rel=1e-9)
 
 
 def test_a_run_with_cuts_is_resumed_with_them(tmp_path):
