@@ -85,24 +85,24 @@ class StoredMatrices(MatrixFunction):
         self._coefficients = Coefficients(starts, tails, heads, self._on_pattern)
         self._starts, self._tails, self._heads = starts, tails, heads
         self.is_crowded = self._on_pattern.nnz > CROWDED * n
-        self._joint = None if on_diagonal.all() else self._joint_pattern()
+        self._is_diagonal = bool(on_diagonal.all())
 
     def with_constant(self, matrix: Sparse, lifts: tuple[Floats, Floats]) -> "StoredMatrices":
         """The same Aᵢ with another C, which shares all that depends on the patterns alone."""
         other = copy(self)
         other._matrix, other._constant_lifts = with_narrow_indices(matrix), lifts
-        if self._joint is not None and have_same_pattern(self._matrix, other._matrix):
-            other._joint = self._joint.with_values(matrix.data)
-        elif self._joint is not None:
-            other._joint = other._joint_pattern()
+        joint = vars(other).pop("_joint", None)
+        if joint is not None and have_same_pattern(self._matrix, other._matrix):
+            other._joint = joint.with_values(matrix.data)
         return other
 
-    def _joint_pattern(self) -> JointPattern:
+    @cached_property
+    def _joint(self) -> JointPattern:
         return JointPattern.of(self._matrix, self._tails, self._heads, self._on_pattern)
 
     def parts(self, y: Floats) -> Parts:
         matrix, values = self._matrix, self._matrix.data
-        if self._joint is not None:
+        if not self._is_diagonal:
             matrix = self._joint.constant
             values = matrix.data + self._joint.spread @ y
         lifts, weights = self._constant_lifts

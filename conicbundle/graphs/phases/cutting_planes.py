@@ -22,6 +22,7 @@ from conicbundle.graphs.relaxation.inequalities import Cuts
 from conicbundle.graphs.relaxation.scaled_form import Estimate
 from conicbundle.graphs.rounding.hyperplanes import quick_cut
 from conicbundle.graphs.rounding.search import Search
+from conicbundle.linalg.eigen import LARGEST_DENSE_ORDER
 from conicbundle.subproblem.kkt.auto import AutomaticSolver
 
 # On a smaller graph the model's subspace is the whole space, or nearly.
@@ -117,7 +118,7 @@ class CuttingPlanePhase(BundlePhase):
             super()._steer_weight(primal)
             return
         y, allowed = engine.function.centre.y, self._context.enclosure.allowed_gap(primal)
-        if engine.value < self._least_value:
+        if engine.value < self._least_value and self._form.order > LARGEST_DENSE_ORDER:
             # The lowest values are those that have missed an eigenvalue, unless they are checked.
             precision = max(allowed, engine.value - primal) / 50
             deadline = self._context.limits.deadline

@@ -31,8 +31,9 @@ class Cuts:
     def joined(self, signs: Sparse) -> "Cuts":
         """With those of the rows that are new. A row that agrees with another everywhere is not."""
         if len(self) and signs.shape[0]:
-            overlap = (signs @ self.signs.T).max(axis=1).toarray().ravel()
-            signs = signs[np.flatnonzero(overlap < np.diff(signs.indptr))]
+            overlaps, is_new = (signs @ self.signs.T).tocoo(), np.ones(signs.shape[0], dtype=bool)
+            is_new[overlaps.row[overlaps.data == np.diff(signs.indptr)[overlaps.row]]] = False
+            signs = signs if is_new.all() else signs[is_new]
         return Cuts(self.tails, self.heads, sp.vstack([self.signs, signs], format="csr"))
 
     def matrix(self, multipliers: Floats, order: int, *, absolute: bool = False) -> Sparse:
