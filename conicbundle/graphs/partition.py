@@ -59,7 +59,8 @@ class Partitioning:
         units = Units(
             offset, self.sense * self._unit, GAP_FLOOR * float(abs(adjacency.data).sum()) / 2
         )
-        self.relaxation = Relaxation(cost, scaled, units)
+        presolved = 0.0 if self._trees is None else self._trees.value
+        self.relaxation = Relaxation(cost, scaled, units, presolved)
 
     def core_rows(self, factor: Floats) -> Floats:
         return factor if self._trees is None else factor[self._trees.in_core]

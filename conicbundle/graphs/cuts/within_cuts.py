@@ -57,6 +57,8 @@ class CyclePolytope:
         return float(((at_x - cuts.limits)[violated] / (at_x - inside)[violated]).max(initial=0))
 
     def _shrunk(self, factor: Floats, shrinkage: float) -> Primal:
-        inside = self._inner_entry * float(self._relaxation.cost.data.sum())
-        value = (1 - shrinkage) * self._relaxation.value(factor) + shrinkage * inside
+        # The result states one shrinkage for the whole graph, so the presolved trees pay it too.
+        relaxation = self._relaxation
+        inside = self._inner_entry * float(relaxation.cost.data.sum()) - relaxation.presolved
+        value = (1 - shrinkage) * relaxation.value(factor) + shrinkage * inside
         return Primal(value, factor, shrinkage)

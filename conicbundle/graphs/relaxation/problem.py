@@ -41,6 +41,8 @@ class Relaxation:
     cost: Sparse
     balance: Balance | None
     units: Units
+    presolved: float = 0.0
+    """The part of the units' offset that comes from edges outside of C, and that X = I lacks."""
 
     @property
     def difference(self) -> float | None:

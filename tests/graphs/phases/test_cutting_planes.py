@@ -76,6 +76,16 @@ def test_on_a_planar_graph_a_cut_closes_the_gap(seed):
     assert result.lower_bound == pytest.approx(result.cut, rel=1e-9)
 
 
+def test_the_primal_value_counts_the_shrinkage_of_hanging_trees():
+    graph = nx.gnp_random_graph(45, 0.5, seed=0)
+    graph.add_edges_from((vertex, vertex + 45) for vertex in range(90))
+    adjacency = nx.to_scipy_sparse_array(graph, dtype=float)
+    result = cb.maxcut(adjacency, cuts="odd-cycle", tol=1e-3)
+    assert result.status == "optimal"
+    assert result.shrinkage > 0
+    check(adjacency, result)
+
+
 def test_a_run_with_cuts_is_resumed_with_them(tmp_path):
     adjacency = cb.rudy("-toroidal_grid_2D 12 12 -random 0 1 1 -times 2 -plus -1").adjacency
     options = {
