@@ -193,7 +193,7 @@ class Job:
         binary, answer = self._binary, solved.answer
         if binary is None or not isinstance(answer.X, Factored):
             return solved
-        y, X = binary.old_multipliers(answer.y), answer.X._replace(V=binary.old_factor(answer.X.V))
+        y, X = binary.old_multipliers(answer.y), binary.old_primal(answer.X)
         accuracy = X.accuracy(self.problem, y).with_errors(
             dual_cone=answer.accuracy.errors.dual_cone
         )

@@ -48,6 +48,31 @@ def test_a_binary_relaxation_is_solved_in_its_signed_form(extra):
     assert ("Max-Cut" in result.reason) != extra
 
 
+@pytest.mark.parametrize("uncoupled", [0, 3], ids=["corner", "variable"])
+def test_a_binary_relaxation_may_have_a_row_that_its_signed_form_leaves_alone(uncoupled):
+    n, units = 9, np.eye(9)
+    signed = np.triu(np.random.default_rng(0).integers(-4, 5, (n, n)), 1)
+    signed[uncoupled] = signed[:, uncoupled] = 0
+    to_signs = 2 * units - np.outer(np.ones(n), units[0])
+    C, side = (to_signs.T @ M @ to_signs for M in (signed + signed.T, edge(n, 1, 2).toarray()))
+    links = [np.diag(units[k]) - edge(n, 0, k).toarray() / 2 for k in range(1, n)]
+    dense = Dense(C, [np.diag(units[0]), *links, side], np.append(units[0], 0.5))
+    dense.optimum = cb.solve_sdp(dense.problem, method="barrier", tol=1e-8).objective
+    result = cb.solve_sdp(dense.problem, method="bundle", tol=1e-5)
+    dense.check(result, 1e-5)
+    assert "0/1" in result.reason
+
+
+def test_a_trace_bound_grows_even_if_no_constraint_binds_within_it():
+    n = 400
+    diagonal = sp.csr_array((np.ones(n), (np.arange(n), np.arange(n) * (n + 1))))
+    problem = cb.SemidefiniteProgram(np.ones((n, n)), 2 * diagonal, np.full(n, 2), senses="<")
+    result = cb.solve_sdp(problem, method="bundle", tol=1e-4)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(n**2, rel=2e-4)
+    assert "grows" in result.reason
+
+
 @pytest.mark.parametrize(("rank", "density"), [(1, 0.03), (3, 0.01), (40, 0)])
 def test_sparse_plus_low_rank_is_found(rank, density):
     rng, n = np.random.default_rng(0), 240

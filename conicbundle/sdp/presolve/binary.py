@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from conicbundle.arrays import Floats, Indices
 from conicbundle.barrier.problem import BlockProblem, Entries
+from conicbundle.sdp.factored import Factored
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +64,15 @@ class BinaryForm:
         y[self.unit] = old[self.unit] * self.coefficients[0] - y[self.links].sum()
         return y
 
-    def old_factor(self, V: Floats) -> Floats:
-        old = V.copy()
-        old[self.rows] = (V[self.rows] + V[self.corner]) / 2
-        return old
+    def old_primal(self, X: Factored) -> Factored:
+        """A row that nothing couples to the others may have been solved as a scalar."""
+        V, scalars = X.V.copy(), X.scalars.copy()
+        if scalars[self.corner]:
+            V = np.column_stack([V, np.sqrt(scalars) * (np.arange(len(V)) == self.corner)])
+        V[self.rows] = (V[self.rows] + V[self.corner]) / 2
+        scalars[self.rows] /= 4
+        scalars[self.corner] = 0
+        return Factored(V, scalars)
 
     def new_factor(self, old: Floats) -> Floats:
         V = old.copy()

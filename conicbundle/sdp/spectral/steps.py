@@ -87,6 +87,8 @@ class SpectralSteps:
 
     def step(self, limits: Limits) -> Status | None:
         status = self._engine.step(limits)
+        if status == Status.OPTIMAL and self._is_held_back(self.iterate()):
+            return None  # for this bound only, which `steer` will raise
         # The engine only sees that y is large. Whether it is a ray is for the caller to judge.
         return None if status == Status.UNBOUNDED else status
 
@@ -142,7 +144,7 @@ class SpectralSteps:
             factor, self._primal_error = LARGEST_RISE if is_feasible else factor, primal_error
             self._shape = self._shape_at(at.factor)
             engine.proximal = ProximalTerm.of(len(at.y), self._shape, factor * proposal.weight)
-        if not self._given and (at.trace <= FAR * self.bound or self._is_held_back(at)):
+        if self._is_held_back(at) or (not self._given and at.trace <= FAR * self.bound):
             if self.is_runaway:
                 return Status.STALLED
             self.bound = max(ROOM * at.trace, FAR * self.bound)
@@ -164,9 +166,9 @@ class SpectralSteps:
         return bool(-(form.b @ at.y) > CONCLUSIVE * self.bound * (form.norms[0] or 1))
 
     def _is_held_back(self, at: Iterate) -> bool:
-        """Whether the bound has a price. Any bound has while y is far off, and X further than 0."""
+        """Whether our own bound has a price. Any has while y is far off, and X further than 0."""
         violation, of_zero = self._form.violation(at.residual), self._form.violation(self._form.b)
-        presses = at.trace >= NEAR * self.bound and at.top > 0
+        presses = not self._given and at.trace >= NEAR * self.bound and at.top > 0
         return presses and violation <= 1.1 * of_zero + 1e-3 * at.trace
 
     def _shape_at(self, factor: Floats) -> Floats:
