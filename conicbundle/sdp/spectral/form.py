@@ -110,5 +110,12 @@ def _squares(entries: UpperEntries) -> Floats:
 
 
 def likely_trace(form: SpectralForm) -> float:
-    """That of a full-rank X as large as the constraints that X = 0 violates suggest."""
-    return math.sqrt(form.order) * (form.violation(form.b) or 1.0)
+    """That of a full-rank X as large as the constraints that X = 0 violates suggest.
+
+    If there are none, X is as large as a typical one allows. Some may be too loose to matter.
+    """
+    if not (size := form.violation(form.b)):
+        limits = abs(form.b) / form.sizes
+        limits = limits[limits > 0]
+        size = math.sqrt(len(limits)) * float(np.median(limits)) if len(limits) else 1.0
+    return math.sqrt(form.order) * size

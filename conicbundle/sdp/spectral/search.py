@@ -20,6 +20,9 @@ PATIENCE = 150
 # The share of the allowed error that a proof adds to the eigenvalue at least.
 MARGIN = 0.04
 CONFIRMED = 0.98  # the share that a bound may use, so that the rounding of its proof has room
+# X is left as it is below this share of the shortfall that a proof waits for. It drifts a little
+# while the dual error falls, and must not end up above that shortfall.
+FEASIBLE = 0.7
 # The last proof may run past the time limit by so many seconds and this share of the limit.
 GRACE_SECONDS, GRACE_SHARE = 0.5, 0.05
 
@@ -103,7 +106,8 @@ class Search:
         is_feasible = False
         if (point := at.point) is not None:
             best_top = point.level if point.form.trace else min(point.level, 0)
-            is_feasible = self._goal.judge(at._replace(top=best_top)).shortfall < 1
+            primal_shortfall = self._goal.judge(at._replace(top=best_top)).shortfall
+            is_feasible = primal_shortfall < FEASIBLE * self._next_proof
         return self._steps.steer(at, verdict.gap, limits, is_feasible=is_feasible)
 
     def _note(self, at: Iterate, shortfall: float) -> None:

@@ -144,7 +144,7 @@ class SpectralSteps:
             factor, self._primal_error = LARGEST_RISE if is_feasible else factor, primal_error
             self._shape = self._shape_at(at.factor)
             engine.proximal = ProximalTerm.of(len(at.y), self._shape, factor * proposal.weight)
-        if self._is_held_back(at) or (not self._given and at.trace <= FAR * self.bound):
+        if self._is_held_back(at) or self._is_too_wide(at):
             if self.is_runaway:
                 return Status.STALLED
             self.bound = max(ROOM * at.trace, FAR * self.bound)
@@ -170,6 +170,12 @@ class SpectralSteps:
         violation, of_zero = self._form.violation(at.residual), self._form.violation(self._form.b)
         presses = not self._given and at.trace >= NEAR * self.bound and at.top > 0
         return presses and violation <= 1.1 * of_zero + 1e-3 * at.trace
+
+    def _is_too_wide(self, at: Iterate) -> bool:
+        """Whether X is far below our own bound, and not just because y has yet to draw it off 0."""
+        violation, of_zero = self._form.violation(at.residual), self._form.violation(self._form.b)
+        is_far = not self._given and at.trace <= FAR * self.bound
+        return is_far and violation <= of_zero / 2 + 1e-3 * at.trace
 
     def _shape_at(self, factor: Floats) -> Floats:
         """The dual's curvature along yᵢ is about ⟨AᵢX, S⁻¹Aᵢ⟩, here for S = I.
