@@ -8,6 +8,7 @@ import conicbundle as cb
 from conicbundle.bundle.functions.low_rank_part import split_off_low_rank
 from conicbundle.progress import Progress
 from conicbundle.sdp import completion, forecast
+from conicbundle.sdp.presolve.scaling import scales_by_size
 from conicbundle.sdp.spectral.polish import Polish
 from tests.sdp.problems import Dense, edge, odd_cycle_theta, sampled, symmetric
 
@@ -236,3 +237,30 @@ def test_a_problem_without_a_cost(count):
     result = cb.solve_sdp(cb.SemidefiniteProgram(0 * dense.C, dense.A, dense.b), method="bundle")
     assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-6))
     assert dense.values(result.X[0].toarray()) == pytest.approx(dense.b, abs=1e-4)
+
+
+def _with_a_bounded_diagonal(scales):
+    n, rng = len(scales), np.random.default_rng(0)
+    half = sp.random_array((n, n), density=1.5 / n, random_state=rng)
+    C = (half + half.T).toarray() * np.outer(scales, scales)
+    diagonal = sp.csr_array((scales**2, (np.arange(n), np.arange(n) * (n + 1))), (n, n * n))
+    return cb.SemidefiniteProgram(C, diagonal, np.ones(n))
+
+
+@pytest.mark.parametrize("spread", [0, 2])
+def test_rows_are_scaled_for_their_units_and_not_for_a_cost_that_is_small_by_chance(spread):
+    units = 10 ** np.random.default_rng(1).uniform(-spread, spread, 300)
+    problem = _with_a_bounded_diagonal(units)
+    left = np.log2(scales_by_size(problem.entries, problem.b, 300) * units)
+    assert np.quantile(left, 0.98) - np.quantile(left, 0.02) <= 3 * (spread > 0)
+    assert spread or np.median(left) == 0
+
+
+@pytest.mark.parametrize("size", [1e-6, 1, 1e6])
+def test_the_first_trace_bound_follows_the_limits_if_zero_is_feasible(size):
+    n = 150
+    diagonal = sp.csr_array((np.full(n, 2), (np.arange(n), np.arange(n) * (n + 1))))
+    problem = cb.SemidefiniteProgram(np.ones((n, n)), diagonal, np.full(n, 2 * size), senses="<")
+    result = cb.solve_sdp(problem, method="bundle", tol=1e-4, max_iter=15)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(size * n**2, rel=2e-4)

@@ -10,7 +10,9 @@ from conicbundle.arrays import Floats, Mask
 from conicbundle.barrier.problem import Entries
 
 FITTING_ROUNDS = 10
-GRAIN = 8.0  # scales are its powers, which round no data and leave chance differences alone
+# Rows of well-scaled data differ by up to this factor, and scaling for that does harm. If more than
+# the share of all rows are further off, the differences are no chance, and all are evened out.
+CHANCE, MOST_OUTLIERS = 6.0, 0.1
 SOFTEST = 0.1  # share of the mean, for a row that the cost hardly touches
 
 
@@ -41,19 +43,30 @@ def scales_by_cost(entries: Entries, diagonal: Floats) -> Floats:
     return scales
 
 
-def scales_by_size(entries: Entries, order: int) -> Floats:
-    """Those that make the entries of each matrix alike in size (Curtis and Reid), from 1 up."""
-    matrices, rows, columns, values = entries
-    logs, fitted = np.log(abs(values)), np.zeros(order)
+def scales_by_size(entries: Entries, b: Floats, order: int) -> Floats:
+    """Those that make the entries of each matrix alike in size (Curtis and Reid), from 1 up.
+
+    bᵢ counts as an entry of Aᵢ in one more row. Without it a constraint on one entry would say
+    nothing, and a row with few costs would be scaled for one that happens to be small.
+    """
+    (given,) = np.nonzero(b)
+    last = np.full(len(given), order)
+    matrices, rows, columns, values = Entries.joined(
+        [entries, Entries(1 + given, last, last, b[given])]
+    )
+    logs, fitted = np.log(abs(values)), np.zeros(size := order + 1)
     of_matrix = np.maximum(np.bincount(matrices), 1)
-    of_row = np.maximum(np.bincount(np.append(rows, columns), minlength=order), 1)
+    of_row = np.maximum(np.bincount(np.append(rows, columns), minlength=size), 1)
     for _ in range(FITTING_ROUNDS):
         misfit = logs + fitted[rows] + fitted[columns]
         misfit -= (np.bincount(matrices, misfit) / of_matrix)[matrices]
-        change = (np.bincount(rows, misfit, order) + np.bincount(columns, misfit, order)) / of_row
+        change = (np.bincount(rows, misfit, size) + np.bincount(columns, misfit, size)) / of_row
         fitted -= 0.7 * change
         if abs(change).max() < 0.1:
             break
-    powers = np.round((fitted - np.median(fitted)) / np.log(GRAIN))
-    scales: Floats = GRAIN ** (powers - powers.min())
+    offsets = fitted[:order] - np.median(fitted[:order])
+    if (is_outlier := abs(offsets) > np.log(CHANCE)).mean() <= MOST_OUTLIERS:
+        offsets *= is_outlier
+    powers = np.round(offsets / np.log(2))  # which round no data
+    scales: Floats = 2 ** (powers - powers.min())
     return scales

@@ -33,7 +33,7 @@ def prepared(whole: BlockProblem, *, has_trace_bound: bool) -> Prepared:
     for problem in [reduced, unreduced(whole)][: 1 + (order < whole.order)]:
         if (identity := _identity_multipliers(problem)) is not None:
             return Prepared(problem, np.ones(len(problem.kept)), identity)
-    scales = np.ones(order) if has_trace_bound else scales_by_size(reduced.entries, order)
+    scales = np.ones(order) if has_trace_bound else scales_by_size(reduced.entries, whole.b, order)
     return Prepared(reduced.scaled(scales), scales, None)
 
 
