@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -32,12 +33,21 @@ TOLERATED = 100  # times the goal, which is stricter than DIMACS, once the metho
 _BINDING = "the trace bound is binding, so this is no solution of the problem itself: raise it"
 _RUNAWAY = "X grows without end, so probably no y makes S positive semidefinite"
 
+AsPosed: TypeAlias = Callable[[Floats, Accuracy], Accuracy]
+"""From a y and its pair's accuracy, to that in the problem as the user posed it."""
+
 
 class DimacsGoal(Goal):
     def __init__(
-        self, form: SpectralForm, goal: accuracy.Goal, largest_cost: float, bound: float | None
+        self,
+        form: SpectralForm,
+        goal: accuracy.Goal,
+        as_posed: AsPosed,
+        largest_cost: float,
+        bound: float | None,
     ) -> None:
         self._form, self._goal, self._largest_cost = form, goal, largest_cost
+        self._as_posed = as_posed
         self._bound = None if form.trace else bound
         self.is_binding = False
 
@@ -54,8 +64,9 @@ class DimacsGoal(Goal):
         return found.with_errors(dual_cone=cone)
 
     def judge(self, at: Iterate) -> Verdict:
-        found, tol = self.accuracy(at), self._goal.tol
-        gap, violation = self._goal.gap(found.objective), np.asarray(found.residual)
+        own, tol = self.accuracy(at), self._goal.tol
+        found = self._as_posed(self.multipliers(at), own)
+        gap, violation = self._goal.gap(own.objective), np.asarray(own.residual)
         # DIMACS measures residuals by the largest bᵢ, which lets one constraint excuse all.
         own_scale = float(np.linalg.norm(violation / self._form.sizes)) / (3 * tol * at.trace or 1)
         primal = max(
@@ -104,6 +115,7 @@ class BundleRoute:
         whole: BlockProblem,
         goal: accuracy.Goal,
         *,
+        as_posed: AsPosed,
         largest_cost: float,
         trace_bound: float | None,
         start: Earlier | None,
@@ -116,7 +128,7 @@ class BundleRoute:
         problem, self._setup, self._scales = setup.reduced, setup, setup.scales[:, None]
         self._problem, self._whole, self._tolerates = problem, whole, goal.tolerates
         form, rng = setup.form, np.random.default_rng(seed)
-        self._form, self._goal = form, DimacsGoal(form, goal, largest_cost, trace_bound)
+        self._form, self._goal = form, DimacsGoal(form, goal, as_posed, largest_cost, trace_bound)
         self._progress = Progress(COLUMNS, verbose)
         first = None
         if start is not None and start.factor is not None and start.factor[problem.kept].any():

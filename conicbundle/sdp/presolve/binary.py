@@ -52,10 +52,21 @@ class BinaryForm:
         units = Entries(1 + fixing, diagonal, diagonal, np.ones(len(fixing)))
         return BlockProblem._from_entries(b, old.block_sizes, Entries.joined([others, units]))
 
-    def old_multipliers(self, y: Floats) -> Floats:
-        old = y.copy()
-        old[self.unit] = (y[self.unit] + y[self.links].sum()) / self.coefficients[0]
-        old[self.links] = 4 * y[self.links] / self.coefficients[1:]
+    def old_multipliers(self, y: Floats, deficit: float) -> Floats:
+        """If the new S is ⪰ −deficit · I, then so is the old one.
+
+        The substitution would magnify the deficit of the ±1 rows by up to their number. So their
+        own multipliers make up for it, and only that of the other rows is left.
+        """
+        old, of_links = y.copy(), y[self.links] + deficit
+        old[self.unit] = (y[self.unit] + deficit + of_links.sum()) / self.coefficients[0]
+        old[self.links] = 4 * of_links / self.coefficients[1:]
+        return old
+
+    def old_residual(self, residual: Floats) -> Floats:
+        old = residual.copy()
+        old[self.unit] *= self.coefficients[0]
+        old[self.links] = self.coefficients[1:] * (residual[self.links] - residual[self.unit]) / 4
         return old
 
     def new_multipliers(self, old: Floats) -> Floats:
