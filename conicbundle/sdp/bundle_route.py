@@ -16,7 +16,7 @@ from conicbundle.linalg.definiteness import Orderings
 from conicbundle.progress import Progress
 from conicbundle.sdp.factored import Factored
 from conicbundle.sdp.result import UNPROVED, Answer, Earlier
-from conicbundle.sdp.spectral.form import SpectralForm, frobenius_norms
+from conicbundle.sdp.spectral.form import frobenius_norms
 from conicbundle.sdp.spectral.goal import Goal, Verdict
 from conicbundle.sdp.spectral.iterate import Iterate, Start
 from conicbundle.sdp.spectral.polish import Polish
@@ -33,26 +33,33 @@ TOLERATED = 100  # times the goal, which is stricter than DIMACS, once the metho
 _BINDING = "the trace bound is binding, so this is no solution of the problem itself: raise it"
 _RUNAWAY = "X grows without end, so probably no y makes S positive semidefinite"
 
-AsPosed: TypeAlias = Callable[[Floats, Accuracy], Accuracy]
-"""From a y and its pair's accuracy, to that in the problem as the user posed it."""
+AsPosed: TypeAlias = Callable[[Floats, Floats, Accuracy], Accuracy]
+"""From y, the deficits of S and the accuracy, to that in the problem as the user posed it."""
 
 
 class DimacsGoal(Goal):
     def __init__(
         self,
-        form: SpectralForm,
+        setup: Setup,
         goal: accuracy.Goal,
-        as_posed: AsPosed,
+        as_posed: AsPosed | None,
         largest_cost: float,
         bound: float | None,
     ) -> None:
-        self._form, self._goal, self._largest_cost = form, goal, largest_cost
-        self._as_posed = as_posed
-        self._bound = None if form.trace else bound
+        self._form, self._goal, self._largest_cost = setup.form, goal, largest_cost
+        self._setup, self._as_posed = setup, as_posed
+        self._bound = None if setup.form.trace else bound
         self.is_binding = False
 
     def multipliers(self, at: Iterate) -> Floats:
         return at.y if self._form.identity is None else at.y + at.top * self._form.identity
+
+    def deficits(self, at: Iterate) -> Floats:
+        """What S lacks of being semidefinite, as a diagonal on the rows of the whole problem."""
+        setup, deficits = self._setup, np.zeros(self._setup.order)
+        if not self._form.trace:
+            deficits[setup.reduced.kept] = max(at.top, 0) / setup.scales**2
+        return deficits
 
     def accuracy(self, at: Iterate) -> Accuracy:
         form = self._form
@@ -64,9 +71,10 @@ class DimacsGoal(Goal):
         return found.with_errors(dual_cone=cone)
 
     def judge(self, at: Iterate) -> Verdict:
-        own, tol = self.accuracy(at), self._goal.tol
-        found = self._as_posed(self.multipliers(at), own)
-        gap, violation = self._goal.gap(own.objective), np.asarray(own.residual)
+        found, tol = self.accuracy(at), self._goal.tol
+        gap, violation = self._goal.gap(found.objective), np.asarray(found.residual)
+        if self._as_posed:
+            found = self._as_posed(self.multipliers(at), self.deficits(at), found)
         # DIMACS measures residuals by the largest bᵢ, which lets one constraint excuse all.
         own_scale = float(np.linalg.norm(violation / self._form.sizes)) / (3 * tol * at.trace or 1)
         primal = max(
@@ -115,7 +123,7 @@ class BundleRoute:
         whole: BlockProblem,
         goal: accuracy.Goal,
         *,
-        as_posed: AsPosed,
+        as_posed: AsPosed | None,
         largest_cost: float,
         trace_bound: float | None,
         start: Earlier | None,
@@ -128,7 +136,7 @@ class BundleRoute:
         problem, self._setup, self._scales = setup.reduced, setup, setup.scales[:, None]
         self._problem, self._whole, self._tolerates = problem, whole, goal.tolerates
         form, rng = setup.form, np.random.default_rng(seed)
-        self._form, self._goal = form, DimacsGoal(form, goal, as_posed, largest_cost, trace_bound)
+        self._form, self._goal = form, DimacsGoal(setup, goal, as_posed, largest_cost, trace_bound)
         self._progress = Progress(COLUMNS, verbose)
         first = None
         if start is not None and start.factor is not None and start.factor[problem.kept].any():
@@ -178,6 +186,7 @@ class BundleRoute:
         if not found.is_checked:  # a Ritz value is no bound
             measured = measured.with_errors(dual_cone=math.inf)
         answer = Answer(status, y, X, measured, steps, history, weight=at.weight, setup=self._setup)
+        answer = answer._replace(deficits=self._goal.deficits(at))
         if status == Status.STALLED and self._goal.is_binding:
             return answer._replace(remark=_BINDING, trace_bound_binding=True)
         if status == Status.STALLED and self._steps.is_runaway:

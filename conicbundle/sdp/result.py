@@ -58,6 +58,8 @@ class Answer(NamedTuple):
     """The bundle route's."""
     orderings: Orderings | None = None
     """Those of the proofs."""
+    deficits: Floats | None = None
+    """The bundle route's S is semidefinite with these on its diagonal."""
 
     @classmethod
     def without_steps(cls, status: Status, b: Floats) -> "Answer":

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats, largest_magnitude
-from conicbundle.barrier.accuracy import Accuracy, Goal
+from conicbundle.arrays import largest_magnitude
+from conicbundle.barrier.accuracy import Goal
 from conicbundle.barrier.cones.split import split_into_cones
 from conicbundle.barrier.memory import in_units
 from conicbundle.barrier.method import SETUP_GRACE, solve_by_barrier
@@ -189,25 +189,12 @@ class Job:
         known = self.start and self.start.orderings
         return known.fork() if known else Orderings()
 
-    def _own_multipliers(self, y: Floats, signed: Accuracy) -> Floats:
-        assert self._binary is not None
-        deficit = signed.errors.dual_cone * (1 + self._largest_cost)
-        return self._binary.old_multipliers(y, deficit if deficit < np.inf else 0)
-
-    def _own_accuracy(self, y: Floats, signed: Accuracy) -> Accuracy:
-        """That which a pair of the signed problem will have in this one."""
-        if self._binary is None:
-            return signed
-        b, y = self.problem.b, self._own_multipliers(y, signed)
-        values = b + self._binary.old_residual(np.asarray(signed.residual))
-        own = Accuracy.of(b, y, signed.primal_objective, values)
-        return own.with_errors(dual_cone=signed.errors.dual_cone)
-
     def _in_own_terms(self, solved: Solved) -> Solved:
         binary, answer = self._binary, solved.answer
         if binary is None or not isinstance(answer.X, Factored):
             return solved
-        y, X = self._own_multipliers(answer.y, answer.accuracy), binary.old_primal(answer.X)
+        deficits = np.zeros(self.problem.order) if answer.deficits is None else answer.deficits
+        y, X = binary.old_multipliers(answer.y, deficits), binary.old_primal(answer.X)
         accuracy = X.accuracy(self.problem, y).with_errors(
             dual_cone=answer.accuracy.errors.dual_cone
         )
@@ -244,7 +231,7 @@ class Job:
         route = BundleRoute(
             self._signed,
             self._goal,
-            as_posed=self._own_accuracy,
+            as_posed=partial(self._binary.old_accuracy, self.problem.b) if self._binary else None,
             largest_cost=self._largest_cost,
             trace_bound=self.trace_bound,
             start=self._signed_start,

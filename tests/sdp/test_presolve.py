@@ -52,13 +52,15 @@ def test_a_binary_relaxation_may_have_a_row_that_its_signed_form_leaves_alone(un
     assert "0/1" in result.reason
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_the_dual_error_of_a_mixed_binary_relaxation_is_that_of_the_problem_as_posed(seed):
+@pytest.mark.parametrize(("seed", "unit"), [(0, 1), (1, 1), (3, 1), (0, 100), (1, 0.01)])
+def test_the_dual_error_of_a_mixed_binary_relaxation_is_that_of_the_problem_as_posed(seed, unit):
     rng, binary, n = np.random.default_rng(seed), 100, 111
     half = rng.standard_normal((n, n)) * (rng.random((n, n)) < 0.04)
     C, units, is_free = half + half.T, np.eye(n), np.arange(n) > binary
     links = [np.diag(units[k]) - edge(n, 0, k).toarray() / 2 for k in range(1, 1 + binary)]
     A = [np.diag(units[0]), *links, np.diag(1.0 - is_free), np.diag(is_free * rng.uniform(1, 2, n))]
+    scales = np.outer(*[np.where(is_free, unit, 1)] * 2)
+    C, A = scales * C, list(scales * A)
     b, senses = [1] + [0] * binary + [3, 3], ["="] * (1 + binary) + ["<"] * 2
     result = cb.solve_sdp(cb.SemidefiniteProgram(C, A, b, senses=senses), method="bundle", tol=1e-4)
     assert (result.status, "0/1" in result.reason) == ("optimal", True)

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle.arrays import Floats, Indices
+from conicbundle.barrier.accuracy import Accuracy
 from conicbundle.barrier.problem import BlockProblem, Entries
 from conicbundle.sdp.factored import Factored
 
@@ -52,22 +53,26 @@ class BinaryForm:
         units = Entries(1 + fixing, diagonal, diagonal, np.ones(len(fixing)))
         return BlockProblem._from_entries(b, old.block_sizes, Entries.joined([others, units]))
 
-    def old_multipliers(self, y: Floats, deficit: float) -> Floats:
-        """If the new S is ⪰ −deficit · I, then so is the old one.
+    def old_multipliers(self, y: Floats, deficits: Floats) -> Floats:
+        """If the new S is ⪰ −Diag(deficits), then so is the old one.
 
-        The substitution would magnify the deficit of the ±1 rows by up to their number. So their
-        own multipliers make up for it, and only that of the other rows is left.
+        The substitution would magnify the deficits of the ±1 rows by up to their number. So their
+        own multipliers make up for them, and only those of the other rows are left.
         """
-        old, of_links = y.copy(), y[self.links] + deficit
-        old[self.unit] = (y[self.unit] + deficit + of_links.sum()) / self.coefficients[0]
+        old, of_links = y.copy(), y[self.links] + deficits[self.rows]
+        of_unit = y[self.unit] + deficits[self.corner]
+        old[self.unit] = (of_unit + of_links.sum()) / self.coefficients[0]
         old[self.links] = 4 * of_links / self.coefficients[1:]
         return old
 
-    def old_residual(self, residual: Floats) -> Floats:
-        old = residual.copy()
-        old[self.unit] *= self.coefficients[0]
-        old[self.links] = self.coefficients[1:] * (residual[self.links] - residual[self.unit]) / 4
-        return old
+    def old_accuracy(self, b: Floats, y: Floats, deficits: Floats, new: Accuracy) -> Accuracy:
+        """That of the pair which a new one will become. `b` is the old problem's."""
+        residual = np.array(new.residual)
+        residual[self.links] -= residual[self.unit]
+        residual[self.links] *= self.coefficients[1:] / 4
+        residual[self.unit] *= self.coefficients[0]
+        old = Accuracy.of(b, self.old_multipliers(y, deficits), new.primal_objective, b + residual)
+        return old.with_errors(dual_cone=new.errors.dual_cone)
 
     def new_multipliers(self, old: Floats) -> Floats:
         y = old.copy()
