@@ -22,7 +22,7 @@ MARGIN = 0.04
 CONFIRMED = 0.98  # the share that a bound may use, so that the rounding of its proof has room
 # X is left as it is below this share of the shortfall that a proof waits for. It drifts a little
 # while the dual error falls, and must not end up above that shortfall.
-FEASIBLE = 0.7
+FEASIBLE = 0.9
 # The last proof may run past the time limit by so many seconds and this share of the limit.
 GRACE_SECONDS, GRACE_SHARE = 0.5, 0.05
 
