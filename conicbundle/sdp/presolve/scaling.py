@@ -46,10 +46,11 @@ def scales_by_cost(entries: Entries, diagonal: Floats) -> Floats:
 def scales_by_size(entries: Entries, b: Floats, order: int) -> Floats:
     """Those that make the entries of each matrix alike in size (Curtis and Reid), from 1 up.
 
-    bᵢ counts as an entry of Aᵢ in one more row. Without it a constraint on one entry would say
-    nothing, and a row with few costs would be scaled for one that happens to be small.
+    If Aᵢ sees the diagonal, bᵢ tells how long rows are, and counts as an entry in one more row.
+    Without it, a row with few costs would be scaled for one that happens to be small.
     """
-    (given,) = np.nonzero(b)
+    on_diagonal = np.bincount(entries.matrices, entries.rows == entries.columns, 1 + len(b))
+    (given,) = np.nonzero(b * on_diagonal[1:])
     last = np.full(len(given), order)
     matrices, rows, columns, values = Entries.joined(
         [entries, Entries(1 + given, last, last, b[given])]
