@@ -125,7 +125,9 @@ class CuttingPlanePhase(BundlePhase):
             engine.function.sharpen(Request(precision, deadline=deadline, from_scratch=True))
         level = proposal.assembly.centre_value - proposal.decrease
         cost = residual_cost(proposal.gradient, y, engine.proximal.shape.diagonal)
-        factor = balancing_factor(min(cost, level - primal), engine.value - level, allowed)
+        # A cut that cannot close the gap would only hide how far the factor has yet to go.
+        reached = max(self._hope.value, primal if level - primal < allowed else -math.inf)
+        factor = balancing_factor(min(cost, level - reached), engine.value - level, allowed)
         engine.scale_weight(factor * proposal.weight / engine.proximal.weight.value)
         gap = min(self._least_value, engine.value) - primal
         model = replace(self._model, most_primal_error=OF_THE_GAP * gap)
@@ -208,9 +210,9 @@ class CuttingPlanePhase(BundlePhase):
         enclosure.offer_factor(side[:, None].astype(np.float64))
         factors = [self._hope.factor, enclosure.relaxation.feasible(factor)]
         hopes = [self._polytope.within(self.cuts, each) for each in factors if each is not None]
-        self._hope = max(enclosure.primal, *hopes, key=lambda point: point.value)
-        is_new = self._hope is not enclosure.primal
+        self._hope = max(hopes, key=lambda point: point.value)
+        is_new = self._hope.value > enclosure.primal.value
         if is_new and enclosure.gap_between(self._hope.value, self._engine.value) <= enclosure.tol:
             self.conclude(self._context)
-            self._hope = enclosure.primal
-        return self._hope.value
+            return enclosure.primal.value
+        return max(self._hope.value, enclosure.primal.value)
