@@ -20,7 +20,8 @@ from conicbundle.graphs.relaxation.problem import (
     power_of_two_near,
 )
 from conicbundle.graphs.relaxation.trees import Trees
-from conicbundle.graphs.rounding.hyperplanes import round_bisection, round_maxcut
+from conicbundle.graphs.rounding.hyperplanes import first_column_cut, round_bisection, round_maxcut
+from conicbundle.graphs.rounding.search import cut_weight
 from conicbundle.threads import blas_threads_for
 
 TINY = math.ulp(0.0)  # the most that one underflow can lose
@@ -74,6 +75,14 @@ class Partitioning:
         if self._balance is None:
             return round_maxcut(adjacency, factor, rng, seconds=seconds)
         return round_bisection(adjacency, factor, self._balance, rng, seconds=seconds)
+
+    def better_of(self, side: Side, core_cut: Floats) -> Side:
+        """The side, unless the relaxation has come across a better cut, given as a factor."""
+        other = first_column_cut(self.whole_factor(core_cut))
+        if self._balance is not None and not self._balance.holds(other):
+            return side
+        adjacency = self._graph.adjacency
+        return max(side, other, key=lambda each: self.sense * cut_weight(adjacency, each))
 
     def is_best(self, side: Side, cut: float, proved: float) -> bool:
         """Whether no cut can be better than this one, given a proved bound on them."""

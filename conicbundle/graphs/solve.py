@@ -52,6 +52,8 @@ def solve_partitioning(
                 side = first_column_cut(factor)
             else:
                 side = problem.rounded(factor, rng, 0 if relaxation_only else schedule.for_rounding)
+            if options.cuts is not None:
+                side = problem.better_of(side, outcome.enclosure.cut.factor)
         cut, rounded_at = cut_weight(graph.adjacency, side), schedule.limits.elapsed
 
     primal = _best_primal(problem, outcome, Primal(cut, side[:, None].astype(np.float64)))

@@ -37,7 +37,8 @@ class Enclosure:
         side = np.ones((relaxation.order, 1))
         if relaxation.balance is not None:
             side[:, 0] = relaxation.balance.witness
-        self.primal = Primal(relaxation.value(side), side)
+        self.primal = self.cut = Primal(relaxation.value(side), side)
+        """The best point, and the best that is a cut."""
         # Diagonal dominance proves this one.
         y = relaxation.row_sums * (1 + EPSILON * np.diff(relaxation.cost.indptr))
         self.dual = Dual(float(y.sum()), y)
@@ -63,8 +64,11 @@ class Enclosure:
             candidates.append(np.where(factor[:, :1] < 0, -1.0, 1.0))
         for candidate in candidates:
             feasible = self.relaxation.feasible(candidate)
-            if feasible is not None:
-                self.offer_primal(Primal(self.relaxation.value(feasible), feasible))
+            if feasible is None:
+                continue
+            self.offer_primal(point := Primal(self.relaxation.value(feasible), feasible))
+            if feasible.shape[1] == 1 and point.value > self.cut.value:
+                self.cut = point
 
     def offer_primal(self, primal: Primal) -> None:
         if primal.value > self.primal.value:

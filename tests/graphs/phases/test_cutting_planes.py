@@ -7,6 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 import conicbundle as cb
+from conicbundle.graphs.partition import Partitioning
 from tests.graphs.proofs import all_cuts, check, quarter_laplacian
 
 
@@ -74,6 +75,14 @@ def test_on_a_planar_graph_a_cut_closes_the_gap(seed):
     check(adjacency, result)
     assert result.status == "optimal"
     assert result.lower_bound == pytest.approx(result.cut, rel=1e-9)
+
+
+def test_a_cut_from_the_steps_is_kept_if_the_last_rounding_is_worse(monkeypatch):
+    adjacency = cb.rudy("-toroidal_grid_2D 12 12 -random 0 1 1 -times 2 -plus -1").adjacency
+    monkeypatch.setattr(Partitioning, "rounded", lambda *_: np.ones(144, np.int8))
+    result = cb.maxcut(adjacency, cuts="odd-cycle", tol=1e-3)
+    check(adjacency, result)
+    assert result.cut >= 0.95 * result.upper_bound
 
 
 def test_the_primal_value_counts_the_shrinkage_of_hanging_trees():
