@@ -120,6 +120,7 @@ class CuttingPlanePhase(BundlePhase):
         y, allowed = engine.function.centre.y, self._context.enclosure.allowed_gap(primal)
         if engine.value < self._least_value and self._form.order > LARGEST_DENSE_ORDER:
             # The lowest values are those that have missed an eigenvalue, unless they are checked.
+            # A small matrix is decomposed whole, which misses none.
             precision = max(allowed, engine.value - primal) / 50
             deadline = self._context.limits.deadline
             engine.function.sharpen(Request(precision, deadline=deadline, from_scratch=True))

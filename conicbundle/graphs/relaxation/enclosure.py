@@ -59,8 +59,8 @@ class Enclosure:
 
     def offer_factor(self, factor: Floats) -> None:
         """Try a factor that is nearly feasible, and its cut if its rank is almost one."""
-        candidates = [factor]
-        if np.vdot(factor[:, 0], factor[:, 0]) > 0.95 * np.vdot(factor, factor):
+        candidates, first = [factor], factor[:, 0]
+        if factor.shape[1] > 1 and np.vdot(first, first) > 0.95 * np.vdot(factor, factor):
             candidates.append(np.where(factor[:, :1] < 0, -1.0, 1.0))
         for candidate in candidates:
             feasible = self.relaxation.feasible(candidate)

@@ -167,15 +167,18 @@ class SpectralSteps:
 
     def _is_held_back(self, at: Iterate) -> bool:
         """Whether our own bound has a price. Any has while y is far off, and X further than 0."""
-        violation, of_zero = self._form.violation(at.residual), self._form.violation(self._form.b)
         presses = not self._given and at.trace >= NEAR * self.bound and at.top > 0
-        return presses and violation <= 1.1 * of_zero + 1e-3 * at.trace
+        return presses and self._violates_within(at, 1.1)
 
     def _is_too_wide(self, at: Iterate) -> bool:
         """Whether X is far below our own bound, and not just because y has yet to draw it off 0."""
-        violation, of_zero = self._form.violation(at.residual), self._form.violation(self._form.b)
         is_far = not self._given and at.trace <= FAR * self.bound
-        return is_far and violation <= of_zero / 2 + 1e-3 * at.trace
+        return is_far and self._violates_within(at, 0.5)
+
+    def _violates_within(self, at: Iterate, share: float) -> bool:
+        """Whether X violates the constraints by at most this share of what 0 does, or hardly."""
+        form = self._form
+        return form.violation(at.residual) <= share * form.violation(form.b) + 1e-3 * at.trace
 
     def _shape_at(self, factor: Floats) -> Floats:
         """The dual's curvature along yᵢ is about ⟨AᵢX, S⁻¹Aᵢ⟩, here for S = I.
