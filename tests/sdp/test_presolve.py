@@ -10,6 +10,12 @@ from conicbundle.sdp.presolve.scaling import scales_by_size
 from tests.sdp.problems import Dense, edge, sampled, symmetric
 
 
+def _on_the_diagonal(coefficients):
+    """A constraint for each diagonal entry, in bulk."""
+    n = len(coefficients)
+    return sp.csr_array((coefficients, (np.arange(n), np.arange(n) * (n + 1))))
+
+
 def test_slacks_become_bounds_whatever_their_costs():
     rng, n, count = np.random.default_rng(0), 12, 6
     signs, C = np.resize([1, -2], count), [symmetric(rng, n), -rng.random(2 * count + 1)]
@@ -71,8 +77,10 @@ def test_the_dual_error_of_a_mixed_binary_relaxation_is_that_of_the_problem_as_p
 
 def test_a_trace_bound_grows_even_if_no_constraint_binds_within_it():
     n = 400
-    diagonal = sp.csr_array((np.ones(n), (np.arange(n), np.arange(n) * (n + 1))))
-    problem = cb.SemidefiniteProgram(np.ones((n, n)), 2 * diagonal, np.full(n, 2), senses="<")
+    diagonal = _on_the_diagonal(np.full(n, 2))
+    # The one limit that X = 0 violates suggests a tiny first bound.
+    A, b = sp.vstack([diagonal, diagonal[:1]], format="csr"), [2] * n + [1e-3]
+    problem = cb.SemidefiniteProgram(np.ones((n, n)), A, b, senses=["<"] * n + [">"])
     result = cb.solve_sdp(problem, method="bundle", tol=1e-4)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(n**2, rel=2e-4)
@@ -131,8 +139,7 @@ def _with_a_bounded_diagonal(scales):
     n, rng = len(scales), np.random.default_rng(0)
     half = sp.random_array((n, n), density=1.5 / n, random_state=rng)
     C = (half + half.T).toarray() * np.outer(scales, scales)
-    diagonal = sp.csr_array((scales**2, (np.arange(n), np.arange(n) * (n + 1))), (n, n * n))
-    return cb.SemidefiniteProgram(C, diagonal, np.ones(n))
+    return cb.SemidefiniteProgram(C, _on_the_diagonal(scales**2), np.ones(n))
 
 
 @pytest.mark.parametrize("spread", [0, 2])
@@ -147,7 +154,7 @@ def test_rows_are_scaled_for_their_units_and_not_for_a_cost_that_is_small_by_cha
 @pytest.mark.parametrize("size", [1e-6, 1, 1e6])
 def test_the_first_trace_bound_follows_the_limits_if_zero_is_feasible(size):
     n = 150
-    diagonal = sp.csr_array((np.full(n, 2), (np.arange(n), np.arange(n) * (n + 1))))
+    diagonal = _on_the_diagonal(np.full(n, 2))
     problem = cb.SemidefiniteProgram(np.ones((n, n)), diagonal, np.full(n, 2 * size), senses="<")
     result = cb.solve_sdp(problem, method="bundle", tol=1e-4, max_iter=15)
     assert result.status == "optimal"
