@@ -17,6 +17,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.optimize import LinearConstraint
 
 import conicbundle as cb
@@ -29,6 +30,8 @@ SOLVES = {
     "bisect": ["bisect", "weighted-30.txt"],
     "sdp": ["sdp", "pentagon-theta.dat-s"],
     "qp": ["qp", "production.qps"],
+    "theta": ["theta", "weighted-30.txt"],
+    "qubo": ["qubo", "partition-12.qubo"],
 }
 
 
@@ -54,16 +57,32 @@ def spectral():
     return cb.MaxEigenvalue(matrices[0], list(matrices[1:]), support=np.eye(12))
 
 
+def with_unit_diagonal(cost):
+    order = len(cost)
+    f = cb.MaxEigenvalue(cost, -sp.eye_array(order), trace=order)
+    return lambda **more: cb.minimize(f, np.zeros(order), linear=1, **more)
+
+
+def ring(order, *steps):
+    return sum(np.roll(np.eye(order), side * step, axis=0) for step in steps for side in (1, -1))
+
+
 def minimization(f, **options):
     return lambda **more: cb.minimize(f, np.ones(6), **options, **more)
 
 
-def cut(solve, **options):
-    return lambda **more: solve(cb.read_graph(INSTANCES / "weighted-30.txt"), **options, **more)
+def cut(solve, file="weighted-30.txt", **options):
+    return lambda **more: solve(cb.read_graph(INSTANCES / file), **options, **more)
 
 
 def runs():
-    """For each kind of checkpoint a solve, and the iterations after which it is cut short."""
+    """For each kind of checkpoint a solve, and the iterations after which it is cut short.
+
+    A "factored" one holds a factor and no subspace. Only large problems lead to those of the bundle
+    method, so they were recorded with the release's limits on the size lowered to zero.
+    """
+    cycles = {"file": "torus-400.txt", "method": "bundle", "cuts": "odd-cycle", "tol": 1e-2}
+    dense = 1 - 3 * ring(40, 1) + np.diag(np.arange(40) % 3)
     rows = LinearConstraint(table(2, 6), [-1, 2], [3, 2])
     ball = cb.Penalty(lambda y: (y @ y - 0.25, 2 * y), 0.5, adaptive=True)
     composed = cb.Compose(pieces(), table(6, 3), variables=[0, 2, 4])
@@ -84,6 +103,14 @@ def runs():
         "bisection-uneven": (cut(cb.bisection, difference=4), 4),
         "bisection-bundle": (cut(cb.bisection, method="bundle"), 1),
         "bisection-odd-cycle": (cut(cb.bisection, method="bundle", cuts="odd-cycle", tol=1e-2), 5),
+        "dense-cost": (with_unit_diagonal(dense), 1),
+        "factored-spectral": (
+            with_unit_diagonal(ring(130, 1, 7) * np.outer(*table(2, 130)[[0, 0]])),
+            3,
+        ),
+        "factored-maxcut-bundle": (cut(cb.maxcut, "random-200.txt", method="bundle"), 3),
+        "factored-maxcut-odd-cycle": (cut(cb.maxcut, **cycles), 9),
+        "factored-bisection-odd-cycle": (cut(cb.bisection, **cycles), 12),
     }
 
 
@@ -134,6 +161,9 @@ def results():
         "bisection": cut(cb.bisection)(**options),
         "solve_sdp": cb.solve_sdp(cb.read_sdpa(INSTANCES / "pentagon-theta.dat-s")),
         "solve_qp": cb.solve_qp(cb.read_mps(INSTANCES / "production.qps")),
+        "theta": cb.theta(ring(5, 1)),
+        "qubo": cb.qubo(table(6, 6)),
+        "ising": cb.ising(np.triu(table(6, 6), 1), table(6)),
         "read_graph": cb.read_graph(INSTANCES / "weighted-30.txt"),
         "read_mps": cb.read_mps(INSTANCES / "production.qps"),
     }

@@ -15,7 +15,13 @@ BETTER_DEFAULTS = {
     f"{name} takes metric='identity'": f"{name} takes metric='auto'"
     for name in ("minimize", "BundleSolver")
 }
-pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+
+
+def recorded(kind):
+    files = sorted(Path(__file__).parent.glob(f"*/{kind}-*.npz"))
+    cases = [(file.parent, file.stem.removeprefix(f"{kind}-")) for file in files]
+    ids = [f"{release.name}-{name}" for release, name in cases]
+    return pytest.mark.parametrize(("release", "name"), cases, ids=ids)
 
 
 @pytest.fixture(scope="module")
@@ -24,6 +30,7 @@ def commands(tmp_path_factory):
     return {*survey.outputs(folder)}, folder
 
 
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 def test_names_parameters_flags_and_fields_stay(release, commands):
     now = {*survey.names(), *survey.results(), *survey.flags(), *commands[0]}
     facts = (release / "interface.txt").read_text().splitlines()
@@ -31,7 +38,7 @@ def test_names_parameters_flags_and_fields_stay(release, commands):
     assert not lost, "\n".join(lost)
 
 
-@pytest.mark.parametrize("name", survey.SOLVES)
+@recorded("solution")
 def test_a_solution_opens_and_has_the_layout_of_a_new_one(release, commands, name):
     old, new = (load_arrays(folder / f"solution-{name}.npz") for folder in (release, commands[1]))
     assert old
@@ -41,7 +48,7 @@ def test_a_solution_opens_and_has_the_layout_of_a_new_one(release, commands, nam
             assert new[key] == pytest.approx(array, rel=2e-2 if "cuts" in name else 1e-5)
 
 
-@pytest.mark.parametrize("name", survey.runs())
+@recorded("checkpoint")
 def test_a_checkpoint_resumes(release, name):
     (solve, _), path = survey.runs()[name], release / f"checkpoint-{name}.npz"
     result = solve(resume=path)
