@@ -11,8 +11,8 @@ import time
 
 import conicbundle as cb
 from benchmarks.harness import figure, print_row, print_titles
-from conicbundle.choices import PAPER_BACK_ENDS
-from conicbundle.threads import limit_threads
+from conicbundle.runtime.choices import PAPER_BACK_ENDS
+from conicbundle.runtime.threads import limit_threads
 
 
 def classes(vertices):

@@ -10,7 +10,7 @@ import numpy as np
 import conicbundle as cb
 from benchmarks.harness import figure, print_row, print_titles
 from conicbundle._kernels.linalg.block_operators import aligned_zeros, multiply_some_rows
-from conicbundle.threads import limit_threads
+from conicbundle.runtime.threads import limit_threads
 
 WIDTH = 32
 GRAPHS = {

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.spatial import Delaunay
 
-from conicbundle.arrays import Sparse
+from conicbundle.runtime.arrays import Sparse
 
 
 def joined(n: int, tails: NDArray[np.integer], heads: NDArray[np.integer]) -> Sparse:

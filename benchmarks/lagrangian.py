@@ -25,7 +25,7 @@ import numpy as np
 
 import conicbundle as cb
 from benchmarks.harness import figure, print_row, print_titles
-from conicbundle.threads import limit_threads
+from conicbundle.runtime.threads import limit_threads
 
 ROUGH, FINE = 1e-3, 1e-4
 TOLERANCES = 1e-2, 1e-3, 1e-4, 1e-5, 1e-6

@@ -14,7 +14,7 @@ from importlib import import_module
 
 import conicbundle as cb
 from benchmarks.harness import figure, print_row, print_titles
-from conicbundle.threads import limit_threads
+from conicbundle.runtime.threads import limit_threads
 from oracles import classical
 
 MOST_CALLS = 5000

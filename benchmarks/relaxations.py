@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Sparse
 from conicbundle.io.graph_file import read_graph
+from conicbundle.runtime.arrays import Sparse
 
 
 def quarter_laplacian_triangle(graph_file: Path) -> Sparse:

@@ -12,7 +12,7 @@ import numpy as np
 
 import conicbundle as cb
 from benchmarks.harness import figure, print_row, print_titles
-from conicbundle.threads import limit_threads
+from conicbundle.runtime.threads import limit_threads
 
 # BLAS's threads spin for a while after their work, which the next run should not pay for.
 REST_SECONDS = 0.15

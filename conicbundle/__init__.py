@@ -10,8 +10,8 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "InputError": "errors",
-    "Status": "status",
+    "InputError": "runtime.errors",
+    "Status": "runtime.status",
     "minimize": "bundle.minimize",
     "maximize": "bundle.minimize",
     "BundleSolver": "bundle.solver",
@@ -29,8 +29,8 @@ _HOMES = {
     "BoxSupport": "bundle.functions.box_support",
     "MaxEigenvalue": "bundle.functions.max_eigenvalue",
     "MatrixFreeMaxEigenvalue": "bundle.functions.max_eigenvalue",
-    "LowRank": "bundle.functions.coefficients",
-    "BlockDiagonal": "bundle.functions.coefficients",
+    "LowRank": "linalg.affine.coefficients",
+    "BlockDiagonal": "linalg.affine.coefficients",
     "KKTSolver": "subproblem.kkt.system",
     "KKTSystem": "subproblem.kkt.system",
     "KKTSolution": "subproblem.kkt.system",

@@ -4,8 +4,6 @@ from conicbundle.bundle.evaluation import OracleError as OracleError
 from conicbundle.bundle.evaluation import OutsideDomain as OutsideDomain
 from conicbundle.bundle.evaluation import Request as Request
 from conicbundle.bundle.functions.box_support import BoxSupport as BoxSupport
-from conicbundle.bundle.functions.coefficients import BlockDiagonal as BlockDiagonal
-from conicbundle.bundle.functions.coefficients import LowRank as LowRank
 from conicbundle.bundle.functions.max_eigenvalue import (
     MatrixFreeMaxEigenvalue as MatrixFreeMaxEigenvalue,
 )
@@ -18,7 +16,6 @@ from conicbundle.bundle.problem.compose import Compose as Compose
 from conicbundle.bundle.problem.compose import Penalty as Penalty
 from conicbundle.bundle.problem.oracle import Oracle as Oracle
 from conicbundle.bundle.solver import BundleSolver as BundleSolver
-from conicbundle.errors import InputError as InputError
 from conicbundle.graphs.bisection import bisection as bisection
 from conicbundle.graphs.generators.rudy import rudy as rudy
 from conicbundle.graphs.graph import Graph as Graph
@@ -31,14 +28,17 @@ from conicbundle.io.graph_file import read_graph as read_graph
 from conicbundle.io.mps import read_mps as read_mps
 from conicbundle.io.sdpa import read_sdpa as read_sdpa
 from conicbundle.io.sdpa import write_sdpa as write_sdpa
+from conicbundle.linalg.affine.coefficients import BlockDiagonal as BlockDiagonal
+from conicbundle.linalg.affine.coefficients import LowRank as LowRank
 from conicbundle.qp.problem import QuadraticProgram as QuadraticProgram
 from conicbundle.qp.solve import solve_qp as solve_qp
+from conicbundle.runtime.errors import InputError as InputError
+from conicbundle.runtime.status import Status as Status
 from conicbundle.sdp.completion import complete_matrix as complete_matrix
 from conicbundle.sdp.completion import random_completion as random_completion
 from conicbundle.sdp.lovasz.theta import theta as theta
 from conicbundle.sdp.problem import SemidefiniteProgram as SemidefiniteProgram
 from conicbundle.sdp.solve import solve_sdp as solve_sdp
-from conicbundle.status import Status as Status
 from conicbundle.subproblem.kkt.comparison import KKTComparison as KKTComparison
 from conicbundle.subproblem.kkt.system import KKTSolution as KKTSolution
 from conicbundle.subproblem.kkt.system import KKTSolver as KKTSolver

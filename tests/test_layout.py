@@ -13,7 +13,16 @@ import conicbundle as cb
 
 PACKAGE = Path(cb.__file__).parent
 ROOT = Path(__file__).parents[1]
-LAYERS = ["cli interop io", "sdp", "graphs", "bundle barrier qp", "subproblem", "linalg"]
+LAYERS = [
+    "cli interop io",
+    "sdp",
+    "graphs",
+    "bundle",
+    "lowrank",
+    "barrier qp",
+    "subproblem proof",
+    "linalg",
+]
 
 
 def module_name(path):

@@ -14,9 +14,9 @@ import scipy.sparse as sp
 
 from benchmarks import harness
 from benchmarks.qp.common import command_line, instances, timed, timed_solve
-from conicbundle.errors import import_extra
 from conicbundle.io.mps import read_mps
 from conicbundle.qp.problem import QuadraticProgram
+from conicbundle.runtime.errors import import_extra
 
 TOLERANCE = 1e-6
 SLOW = 0.1

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 from conicbundle.qp.problem import QuadraticProgram
 from conicbundle.qp.result import QPResult
 from conicbundle.qp.solve import solve_qp
-from conicbundle.threads import limit_threads
+from conicbundle.runtime.threads import limit_threads
 
 _Value = TypeVar("_Value")
 

@@ -24,11 +24,11 @@ from conicbundle.barrier.steps.short_step import reduction_share
 from conicbundle.barrier.unit_diagonal import unit_diagonal_problem
 from conicbundle.graphs.generators.rudy import rudy
 from conicbundle.linalg.krylov import conjugate_gradients
+from conicbundle.runtime.threads import limit_threads
 from conicbundle.sdp.completion import complete_matrix, random_completion
 from conicbundle.sdp.problem import SemidefiniteProgram
 from conicbundle.sdp.result import SDPResult
 from conicbundle.sdp.solve import solve_sdp
-from conicbundle.threads import limit_threads
 
 SIGNED = "-random 0 1 {} -times 2 -plus -1"
 GRAPHS = {

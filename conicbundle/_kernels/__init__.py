@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from conicbundle.threads import make_forking_safe
+from conicbundle.runtime.threads import make_forking_safe
 
 if find_spec(f"{__name__}._cython") is None:
     raise ImportError(

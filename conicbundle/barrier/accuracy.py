@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from conicbundle.arrays import Floats, largest_magnitude
+from conicbundle.runtime.arrays import Floats, largest_magnitude
 
 # The gap is relative to the objective, down to this share of the size that the data suggest.
 _FLOOR = 0.01

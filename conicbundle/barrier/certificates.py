@@ -7,8 +7,8 @@ data suggest.
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats
 from conicbundle.barrier.program import ConeProgram, PrimalPoint
+from conicbundle.runtime.arrays import Floats
 
 CONCLUSIVE = 1e12
 SUFFICIENT = 1e8

@@ -5,7 +5,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from conicbundle.errors import InputError
+from conicbundle.runtime.errors import InputError
 
 
 def available_memory(limit: float | None = None) -> float:

@@ -24,10 +24,10 @@ from conicbundle.barrier.record import Record, Solution, Waypoint
 from conicbundle.barrier.start import Guide, easy_start
 from conicbundle.barrier.steps.newton import BreakdownError
 from conicbundle.barrier.steps.path import Estimate, Iterate, Path
-from conicbundle.limits import Limits, OutOfTimeError
-from conicbundle.progress import Progress
-from conicbundle.status import Status
-from conicbundle.threads import blas_threads_for
+from conicbundle.runtime.limits import Limits, OutOfTimeError
+from conicbundle.runtime.progress import Progress
+from conicbundle.runtime.status import Status
+from conicbundle.runtime.threads import blas_threads_for
 
 SETUP_GRACE = 0.5  # seconds past the limit, in which a small problem gets its first point
 _GRACE = 0.5  # seconds for forming X once a run has been cut short

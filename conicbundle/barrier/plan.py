@@ -12,8 +12,8 @@ from conicbundle.barrier.steps.long_step import long_steps, lowers_residual
 from conicbundle.barrier.steps.newton import MatrixFreeSchur, NewtonSolver, StoredSchur
 from conicbundle.barrier.steps.path import Rule
 from conicbundle.barrier.steps.short_step import short_steps
-from conicbundle.choices import DEFAULT_REDUCTION, SCHUR_MODES, STEP_RULES, check_choice
-from conicbundle.errors import InputError
+from conicbundle.runtime.choices import DEFAULT_REDUCTION, SCHUR_MODES, STEP_RULES, check_choice
+from conicbundle.runtime.errors import InputError
 
 _DEFAULT_COLUMN_SHARE = 0.3
 _DEFAULT_COLUMNS = 64, 2000  # at least, and at most

@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, DTypeLike
 
-from conicbundle.arrays import Floats, Indices, Sparse, as_floats
 from conicbundle.barrier.cones.base import Cone, Primal
 from conicbundle.barrier.cones.matrix import MatrixCone
 from conicbundle.barrier.cones.vector import Nonnegative
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import Floats, Indices, Sparse, as_floats
+from conicbundle.runtime.errors import InputError
 
 _PANEL = 256
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Indices, Sparse
+from conicbundle.runtime.arrays import Floats, Indices, Sparse
 
 
 class Entries(NamedTuple):

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Indices, Sparse
 from conicbundle.barrier.accuracy import Goal
 from conicbundle.barrier.cones.base import Cone, ConePoint, Primal, total
 from conicbundle.barrier.cones.vector import Nonnegative
+from conicbundle.runtime.arrays import Floats, Indices, Sparse
 
 
 @dataclass(frozen=True, eq=False)

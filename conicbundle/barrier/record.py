@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.barrier.accuracy import Accuracy
 from conicbundle.barrier.program import ConeProgram, PrimalPoint
 from conicbundle.barrier.steps.path import Estimate, Iterate
-from conicbundle.progress import Progress
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.progress import Progress
 
 COLUMNS = {
     "step": "4d",

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, largest_magnitude
 from conicbundle.barrier.cones.split import split_into_cones
 from conicbundle.barrier.plan import Plan
 from conicbundle.barrier.problem import BlockProblem, Entries
@@ -18,7 +17,8 @@ from conicbundle.barrier.program import ConeProgram
 from conicbundle.barrier.record import Waypoint
 from conicbundle.barrier.start import Guide
 from conicbundle.barrier.steps.newton import BreakdownError
-from conicbundle.threads import blas_threads_for
+from conicbundle.runtime.arrays import Floats, largest_magnitude
+from conicbundle.runtime.threads import blas_threads_for
 
 # A waypoint serves while so many times the change of S, in either direction, leaves it inside.
 SAFETY = 2.0

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
-from conicbundle.arrays import Floats
 from conicbundle.barrier.program import ConeProgram, Point
 from conicbundle.barrier.record import Waypoint
+from conicbundle.runtime.arrays import Floats
 
 
 def identity_multipliers(program: ConeProgram, *, steps: int = 20) -> tuple[Floats, float]:

@@ -6,7 +6,6 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import eigh
 
-from conicbundle.arrays import Floats, Sparse
 from conicbundle.barrier.cones.split import split_into_cones
 from conicbundle.barrier.memory import available_memory, too_large
 from conicbundle.barrier.method import solve_by_barrier
@@ -15,9 +14,10 @@ from conicbundle.barrier.primal import ImplicitMatrix
 from conicbundle.barrier.problem import BlockProblem, Entries
 from conicbundle.barrier.program import ConeProgram
 from conicbundle.barrier.record import COLUMNS
-from conicbundle.limits import Limits
-from conicbundle.progress import History, Progress
-from conicbundle.status import Status
+from conicbundle.runtime.arrays import Floats, Sparse
+from conicbundle.runtime.limits import Limits
+from conicbundle.runtime.progress import History, Progress
+from conicbundle.runtime.status import Status
 
 # Listing the entries of 𝟙𝟙ᵀ, sorting them, and the dense block that they make.
 _BYTES_PER_PAIR = 160

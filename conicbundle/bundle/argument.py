@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.subproblem.vectors import Vector
-from conicbundle.arrays import Floats, Indices, Matrix
+from conicbundle.linalg.rows import Rows, VectorRows, selection_matrix
+from conicbundle.runtime.arrays import Floats, Indices, Matrix
 from conicbundle.subproblem.metric import Metric
-from conicbundle.subproblem.rows import Rows, VectorRows, selection_matrix
 
 
 @dataclass(frozen=True, eq=False)

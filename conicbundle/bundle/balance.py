@@ -7,7 +7,7 @@ the dual error. The best weight keeps the two alike.
 
 import math
 
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 
 # The share of the predicted decrease that a step has to achieve. The function's value jitters with
 # the ascent's error while the multipliers improve, so only a step that has blown up is refused.

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.subproblem.vectors import Vector, as_stored
-from conicbundle.arrays import as_floats
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import as_floats
+from conicbundle.runtime.errors import InputError
 
 # An answer may contradict another by this share of the numbers involved, as noise in the oracle.
 NOISE = 1e-6

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conicbundle.atomic import FilePath
 from conicbundle.bundle.loop.proximal import MetricLike
 from conicbundle.bundle.problem.compose import Sum
 from conicbundle.bundle.problem.ground_set import BoundsLike, Constraints, EmptyGroundSetError
 from conicbundle.bundle.result import BundleResult
 from conicbundle.bundle.solver import BundleSolver, Callback
 from conicbundle.bundle.sums.evaluator import Submitter
-from conicbundle.limits import Limits, OutOfTimeError, status_of
-from conicbundle.status import Status
+from conicbundle.runtime.atomic import FilePath
+from conicbundle.runtime.limits import Limits, OutOfTimeError, status_of
+from conicbundle.runtime.status import Status
 from conicbundle.subproblem.kkt.system import KKTSolver
 
 

@@ -7,15 +7,15 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from conicbundle.arrays import Floats
-from conicbundle.atomic import FilePath
 from conicbundle.bundle.evaluation import Minorant
 from conicbundle.bundle.loop.engine import Engine
 from conicbundle.bundle.loop.snapshot import engine_state
 from conicbundle.bundle.problem.oracle import Oracle, origin_of
-from conicbundle.plotting import convergence_figure
-from conicbundle.progress import History
-from conicbundle.status import LIMIT_MESSAGES, Status
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.atomic import FilePath
+from conicbundle.runtime.plotting import convergence_figure
+from conicbundle.runtime.progress import History
+from conicbundle.runtime.status import LIMIT_MESSAGES, Status
 
 MESSAGES = LIMIT_MESSAGES | {
     Status.OPTIMAL: "the model promises less than the tolerance, even for much longer steps",

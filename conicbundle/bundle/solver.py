@@ -9,8 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from conicbundle.arrays import Floats, as_vector, random_generator
-from conicbundle.atomic import FilePath
 from conicbundle.bundle.evaluation import Request
 from conicbundle.bundle.loop.engine import Engine, Problem, Settings
 from conicbundle.bundle.loop.modification import with_appended_variables, with_kept_variables
@@ -33,11 +31,13 @@ from conicbundle.bundle.problem.ground_set import (
 from conicbundle.bundle.problem.objective import Objective, Point
 from conicbundle.bundle.result import BundleResult, has_oracles, saved_state
 from conicbundle.bundle.sums.evaluator import Submitter
-from conicbundle.checkpoint import Checkpoint
-from conicbundle.errors import InputError
-from conicbundle.limits import Limits, OutOfTimeError, as_number, check_tolerance
-from conicbundle.progress import Progress
-from conicbundle.status import Status
+from conicbundle.runtime.arrays import Floats, as_vector, random_generator
+from conicbundle.runtime.atomic import FilePath
+from conicbundle.runtime.checkpoint import Checkpoint
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.limits import Limits, OutOfTimeError, as_number, check_tolerance
+from conicbundle.runtime.progress import Progress
+from conicbundle.runtime.status import Status
 from conicbundle.subproblem.kkt.by_name import as_kkt_solver
 from conicbundle.subproblem.kkt.system import KKTSolver
 

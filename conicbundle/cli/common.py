@@ -10,11 +10,11 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias, TypeVar
 
-from conicbundle.atomic import check_writable
-from conicbundle.errors import InputError, SideOutput
-from conicbundle.plotting import figure_format
-from conicbundle.progress import WIDTH, Progress
-from conicbundle.status import Status
+from conicbundle.runtime.atomic import check_writable
+from conicbundle.runtime.errors import InputError, SideOutput
+from conicbundle.runtime.plotting import figure_format
+from conicbundle.runtime.progress import WIDTH, Progress
+from conicbundle.runtime.status import Status
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Input = TypeVar("Input")

@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from conicbundle.choices import CUT_FAMILIES, KKT_BACK_ENDS, PAPER_BACK_ENDS
 from conicbundle.cli.common import (
     Commands,
     add_command,
@@ -13,9 +12,10 @@ from conicbundle.cli.common import (
     natural_number,
 )
 from conicbundle.cli.graph_command import add_edge_options
-from conicbundle.errors import InputError, SideOutput
 from conicbundle.io import GRAPH_FORMATS
-from conicbundle.status import Status
+from conicbundle.runtime.choices import CUT_FAMILIES, KKT_BACK_ENDS, PAPER_BACK_ENDS
+from conicbundle.runtime.errors import InputError, SideOutput
+from conicbundle.runtime.status import Status
 
 DEFAULTS = {"vertices": 2000, "tol": 1e-6}
 # Its rank is high, and plain MINRES needs 10,000 products for each system beyond these digits.
@@ -88,7 +88,7 @@ def run(options: argparse.Namespace) -> int:
 
 def _solve_town(options: argparse.Namespace, shared: dict[str, Any]) -> Status:
     from conicbundle.graphs.minmax import minmax_bisection
-    from conicbundle.threads import limit_threads
+    from conicbundle.runtime.threads import limit_threads
 
     if options.graph is not None or options.cuts not in (None, "none"):
         raise InputError("minmax-bisect takes no graph and no cuts; --vertices sizes its town")

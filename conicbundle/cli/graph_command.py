@@ -9,9 +9,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from conicbundle.choices import CERTIFY_MODES, CUT_FAMILIES, GRAPH_METHODS, KKT_BACK_ENDS
 from conicbundle.cli.common import add_solve_options, as_summary, check_outputs, deliver, read_input
 from conicbundle.io import GRAPH_FORMATS
+from conicbundle.runtime.choices import CERTIFY_MODES, CUT_FAMILIES, GRAPH_METHODS, KKT_BACK_ENDS
 
 if TYPE_CHECKING:
     from conicbundle.graphs.graph import Graph

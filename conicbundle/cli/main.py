@@ -8,7 +8,7 @@ from importlib import import_module
 from conicbundle import __version__
 from conicbundle.cli.common import check_files
 from conicbundle.cli.process import checked_output, leave, say, terminating_like_ctrl_c
-from conicbundle.errors import InputError
+from conicbundle.runtime.errors import InputError
 
 COMMANDS = ("maxcut", "bisect", "qubo", "theta", "sdp", "qp", "compare", "generate")
 UNFINISHED = 1

@@ -12,7 +12,7 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from types import FrameType
 from typing import TextIO
 
-from conicbundle.errors import InputError
+from conicbundle.runtime.errors import InputError
 
 # `timeout` signals a command and then its whole group, which is one request and not two.
 ECHO_SECONDS = 1.0
@@ -63,7 +63,7 @@ def leave(status: int) -> int:
         sys.stderr.flush()
     except OSError:
         os._exit(status)
-    blocking = sys.modules.get("conicbundle.blocking")
+    blocking = sys.modules.get("conicbundle.runtime.blocking")
     if blocking and blocking.is_work_left_running():
         os._exit(status)
     return status

@@ -13,10 +13,10 @@ from conicbundle.cli.common import (
     natural_number,
     read_input,
 )
-from conicbundle.errors import InputError
-from conicbundle.plotting import convergence_figure
 from conicbundle.qp.linear.names import LINEAR_SOLVERS
-from conicbundle.spreadsheet import is_csv, save_csv
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.plotting import convergence_figure
+from conicbundle.runtime.spreadsheet import is_csv, save_csv
 
 if TYPE_CHECKING:
     from conicbundle.qp.problem import QuadraticProgram
@@ -102,7 +102,7 @@ def _plot(problem: "QuadraticProgram", result: "QPResult", path: str) -> None:
 def _save(problem: "QuadraticProgram", result: "QPResult", path: str) -> None:
     import numpy as np
 
-    from conicbundle.archive import save_arrays
+    from conicbundle.runtime.archive import save_arrays
 
     if is_csv(path):
         save_csv(path, {"variable": problem.column_names or (), "value": result.x.tolist()})

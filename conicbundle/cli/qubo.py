@@ -22,7 +22,7 @@ from conicbundle.cli.graph_command import (
     work_of,
 )
 from conicbundle.io import QUBO_FORMATS
-from conicbundle.progress import Progress
+from conicbundle.runtime.progress import Progress
 
 if TYPE_CHECKING:
     from conicbundle.graphs.qubo import BinaryResult

@@ -4,7 +4,6 @@ import argparse
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from conicbundle.choices import DEFAULT_REDUCTION, SCHUR_MODES, SDP_METHODS, STEP_RULES
 from conicbundle.cli.common import (
     Commands,
     add_command,
@@ -15,6 +14,7 @@ from conicbundle.cli.common import (
     natural_number,
     read_input,
 )
+from conicbundle.runtime.choices import DEFAULT_REDUCTION, SCHUR_MODES, SDP_METHODS, STEP_RULES
 
 if TYPE_CHECKING:
     from conicbundle.sdp.result import SDPResult

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from conicbundle.choices import KKT_BACK_ENDS, SDP_METHODS
 from conicbundle.cli.common import (
     Commands,
     add_command,
@@ -21,6 +20,7 @@ from conicbundle.cli.graph_command import (
     listed_times,
     read_graph_input,
 )
+from conicbundle.runtime.choices import KKT_BACK_ENDS, SDP_METHODS
 
 if TYPE_CHECKING:
     from conicbundle.sdp.lovasz.result import ThetaResult

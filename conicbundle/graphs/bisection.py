@@ -2,13 +2,13 @@
 
 from typing import Unpack
 
-from conicbundle.errors import InputError
 from conicbundle.graphs.graph import GraphLike
 from conicbundle.graphs.options import GraphOptions, Options
 from conicbundle.graphs.relaxation.balance import Balance
 from conicbundle.graphs.result import GraphResult
 from conicbundle.graphs.solve import solve_partitioning
 from conicbundle.graphs.vertex_weights import VertexWeights, with_vertex_weights
+from conicbundle.runtime.errors import InputError
 
 
 def bisection(

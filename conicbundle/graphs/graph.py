@@ -11,9 +11,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.graphs.adjacency import symmetric_csr
-from conicbundle.arrays import Floats, Indices, Mask, MatrixLike, Sparse, as_symmetric, as_vector
-from conicbundle.blocking import interruptible
-from conicbundle.errors import InputError
 from conicbundle.graphs.weight_errors import (
     are_unrounded,
     at_vertices,
@@ -21,6 +18,17 @@ from conicbundle.graphs.weight_errors import (
     matrix_errors,
     sums_are_exact,
 )
+from conicbundle.runtime.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    MatrixLike,
+    Sparse,
+    as_symmetric,
+    as_vector,
+)
+from conicbundle.runtime.blocking import interruptible
+from conicbundle.runtime.errors import InputError
 
 MAX_VERTICES = 50_000_000
 MAX_EDGES = 1_000_000_000

@@ -12,13 +12,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import LinearConstraint
 
-from conicbundle.arrays import Floats
-from conicbundle.bundle.functions.coefficients import Entries, joined
 from conicbundle.bundle.functions.max_eigenvalue import SpectralOracle
-from conicbundle.bundle.functions.stored_matrices import StoredMatrices
 from conicbundle.bundle.minimize import minimize
 from conicbundle.bundle.result import BundleResult
 from conicbundle.graphs.generators.town import Town, generate_town
+from conicbundle.linalg.affine.coefficients import Entries, joined
+from conicbundle.linalg.affine.stored_matrices import StoredMatrices
+from conicbundle.runtime.arrays import Floats
 
 GROUPS = 5
 FIRSTS, SECONDS = np.triu_indices(GROUPS)

@@ -5,10 +5,10 @@ from typing import TypeAlias, TypedDict
 
 import numpy as np
 
-from conicbundle.atomic import FilePath
-from conicbundle.choices import CERTIFY_MODES, CUT_FAMILIES, GRAPH_METHODS, check_choice
-from conicbundle.errors import InputError
-from conicbundle.limits import check_tolerance
+from conicbundle.runtime.atomic import FilePath
+from conicbundle.runtime.choices import CERTIFY_MODES, CUT_FAMILIES, GRAPH_METHODS, check_choice
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.limits import check_tolerance
 from conicbundle.subproblem.kkt.system import KKTSolver
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None

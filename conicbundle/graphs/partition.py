@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Sparse
-from conicbundle.errors import InputError
 from conicbundle.graphs.graph import Graph
 from conicbundle.graphs.relaxation.balance import Balance, Side, common_divisor
 from conicbundle.graphs.relaxation.enclosure import EPSILON, Dual
@@ -22,7 +20,9 @@ from conicbundle.graphs.relaxation.problem import (
 from conicbundle.graphs.relaxation.trees import Trees
 from conicbundle.graphs.rounding.hyperplanes import first_column_cut, round_bisection, round_maxcut
 from conicbundle.graphs.rounding.search import cut_weight
-from conicbundle.threads import blas_threads_for
+from conicbundle.runtime.arrays import Floats, Sparse
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.threads import blas_threads_for
 
 TINY = math.ulp(0.0)  # the most that one underflow can lose
 

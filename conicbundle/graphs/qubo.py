@@ -13,10 +13,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from conicbundle.archive import save_arrays
-from conicbundle.arrays import Floats, Indices, MatrixLike, as_matrix, as_vector, random_generator
-from conicbundle.atomic import FilePath
-from conicbundle.errors import InputError
 from conicbundle.graphs.graph import EdgeList, Graph
 from conicbundle.graphs.maxcut import maxcut
 from conicbundle.graphs.options import GraphOptions
@@ -29,11 +25,22 @@ from conicbundle.graphs.weight_errors import (
     listed_entries,
     sums_are_exact,
 )
-from conicbundle.limits import Limits
-from conicbundle.plotting import convergence_figure
-from conicbundle.progress import History
-from conicbundle.spreadsheet import is_csv, save_csv
-from conicbundle.status import Status
+from conicbundle.runtime.archive import save_arrays
+from conicbundle.runtime.arrays import (
+    Floats,
+    Indices,
+    MatrixLike,
+    as_matrix,
+    as_vector,
+    random_generator,
+)
+from conicbundle.runtime.atomic import FilePath
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.limits import Limits
+from conicbundle.runtime.plotting import convergence_figure
+from conicbundle.runtime.progress import History
+from conicbundle.runtime.spreadsheet import is_csv, save_csv
+from conicbundle.runtime.status import Status
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from conicbundle.archive import save_arrays
-from conicbundle.arrays import Floats, Indices
-from conicbundle.atomic import FilePath
 from conicbundle.graphs.phases.phase import PhaseRecord
-from conicbundle.plotting import convergence_figure
-from conicbundle.progress import History
-from conicbundle.spreadsheet import is_csv, save_csv
-from conicbundle.status import Status
+from conicbundle.runtime.archive import save_arrays
+from conicbundle.runtime.arrays import Floats, Indices
+from conicbundle.runtime.atomic import FilePath
+from conicbundle.runtime.plotting import convergence_figure
+from conicbundle.runtime.progress import History
+from conicbundle.runtime.spreadsheet import is_csv, save_csv
+from conicbundle.runtime.status import Status
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

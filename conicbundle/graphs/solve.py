@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from conicbundle.arrays import Floats, random_generator
 from conicbundle.graphs.graph import Graph
 from conicbundle.graphs.options import Options
 from conicbundle.graphs.partition import Partitioning
@@ -16,11 +15,12 @@ from conicbundle.graphs.relaxation.enclosure import Primal
 from conicbundle.graphs.result import GraphResult
 from conicbundle.graphs.rounding.hyperplanes import first_column_cut
 from conicbundle.graphs.rounding.search import cut_weight
-from conicbundle.limits import Limits
-from conicbundle.linalg.definiteness import Orderings
-from conicbundle.progress import Progress
-from conicbundle.status import GAP_MESSAGES, Status
-from conicbundle.threads import limit_threads
+from conicbundle.proof.definiteness import Orderings
+from conicbundle.runtime.arrays import Floats, random_generator
+from conicbundle.runtime.limits import Limits
+from conicbundle.runtime.progress import Progress
+from conicbundle.runtime.status import GAP_MESSAGES, Status
+from conicbundle.runtime.threads import limit_threads
 
 
 def solve_partitioning(

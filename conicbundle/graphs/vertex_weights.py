@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conicbundle.arrays import Floats, as_vector
-from conicbundle.errors import InputError
 from conicbundle.graphs.graph import Graph, GraphLike, as_graph, node_attribute
+from conicbundle.runtime.arrays import Floats, as_vector
+from conicbundle.runtime.errors import InputError
 
 VertexWeights: TypeAlias = bool | str | Mapping[Any, float] | ArrayLike | None
 """True for the graph's own; a NetworkX node attribute; a weight for each label, or each vertex."""

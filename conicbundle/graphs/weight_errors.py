@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Indices, Sparse
+from conicbundle.runtime.arrays import Floats, Indices, Sparse
 
 TWICE_ROUNDOFF = 2.0**-52
 LARGEST_EXACT = 2.0**53 - 1

@@ -5,19 +5,19 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Sparse, as_sparse, as_vector, random_generator
 from conicbundle.barrier.accuracy import DimacsErrors
 from conicbundle.barrier.method import SETUP_GRACE
 from conicbundle.barrier.plan import BarrierOptions
-from conicbundle.errors import InputError, MissingExtraError, import_extra
-from conicbundle.limits import Limits, OutOfTimeError, check_tolerance, status_of
-from conicbundle.progress import Progress
+from conicbundle.runtime.arrays import Sparse, as_sparse, as_vector, random_generator
+from conicbundle.runtime.errors import InputError, MissingExtraError, import_extra
+from conicbundle.runtime.limits import Limits, OutOfTimeError, check_tolerance, status_of
+from conicbundle.runtime.progress import Progress
+from conicbundle.runtime.status import LIMIT_MESSAGES, Status
+from conicbundle.runtime.threads import limit_threads
 from conicbundle.sdp.conic.form import ConicForm, ConicSolution, Layout
 from conicbundle.sdp.conic.quadratic import solve_as_qp, solve_with_epigraph
 from conicbundle.sdp.conic.solve import ConicRun
 from conicbundle.sdp.solve import implied_method
-from conicbundle.status import LIMIT_MESSAGES, Status
-from conicbundle.threads import limit_threads
 
 if not hasattr(import_extra("cvxpy.constraints", "cvxpy"), "SvecPSD"):
     raise MissingExtraError("this needs CVXPY 1.9 or later: run `pip install --upgrade cvxpy`")

@@ -16,9 +16,9 @@ from scipy.optimize import (
     OptimizeWarning,
 )
 
-from conicbundle.arrays import Floats, to_dense
 from conicbundle.bundle.minimize import minimize
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import Floats, to_dense
+from conicbundle.runtime.errors import InputError
 
 Constraint: TypeAlias = LinearConstraint | NonlinearConstraint | Mapping[str, Any]
 

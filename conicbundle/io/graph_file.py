@@ -6,9 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from conicbundle.atomic import FilePath
-from conicbundle.choices import check_choice
-from conicbundle.errors import InputError
 from conicbundle.graphs.graph import EdgeList, Graph
 from conicbundle.io import GRAPH_FORMATS
 from conicbundle.io.graphs.dimacs import is_dimacs, read_dimacs
@@ -24,6 +21,9 @@ from conicbundle.io.graphs.rudy import read_rudy, resembles_rudy
 from conicbundle.io.graphs.titles import commented_titles, without_caption
 from conicbundle.io.table import Table, read_table
 from conicbundle.io.text import ArrayFile, Text, read_file
+from conicbundle.runtime.atomic import FilePath
+from conicbundle.runtime.choices import check_choice
+from conicbundle.runtime.errors import InputError
 
 _READERS: dict[str, Callable[[Text], EdgeList]] = {
     "rudy": lambda text: read_rudy(_rows(text)),

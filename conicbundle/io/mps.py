@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable
 
-from conicbundle.atomic import FilePath
 from conicbundle.io.mps_entries import Fault
 from conicbundle.io.mps_model import Model
 from conicbundle.io.text import Text, excerpt, read_text
 from conicbundle.qp.problem import QuadraticProgram
+from conicbundle.runtime.atomic import FilePath
 
 _Handler = Callable[[list[str]], None]
 

@@ -6,9 +6,9 @@ from array import array
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Mask, Sparse
 from conicbundle.io.text import excerpt
 from conicbundle.qp.problem import INFINITY
+from conicbundle.runtime.arrays import Mask, Sparse
 
 _FORTRAN_EXPONENT = str.maketrans("Dd", "ee")
 

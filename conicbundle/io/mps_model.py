@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Sparse
 from conicbundle.io.mps_entries import Entries, Fault, parse_bound, parse_coefficient
 from conicbundle.io.text import excerpt
 from conicbundle.qp.problem import QuadraticProgram
+from conicbundle.runtime.arrays import Floats, Sparse
 
 _SENSES = {"MIN": False, "MINIMIZE": False, "MINIMISE": False}
 _SENSES |= {"MAX": True, "MAXIMIZE": True, "MAXIMISE": True}

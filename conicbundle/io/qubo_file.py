@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.atomic import FilePath
 from conicbundle.graphs.graph import MAX_VERTICES, EdgeList
 from conicbundle.graphs.qubo import Terms
 from conicbundle.io.foreign import START_BYTES
@@ -14,6 +13,7 @@ from conicbundle.io.graphs.matrix_market import is_matrix_market, read_matrix_ma
 from conicbundle.io.graphs.titles import without_caption
 from conicbundle.io.table import BLANKS, Table, are_counts, read_table
 from conicbundle.io.text import ArrayFile, Text, excerpt, read_file
+from conicbundle.runtime.atomic import FilePath
 
 _QBSOLV = re.compile(rb"(?:\s|[c#%][^\n]*+)*+p\s+qubo\s")
 _ENTRY = "ROW COLUMN VALUE"

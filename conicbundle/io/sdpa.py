@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Indices, Mask
-from conicbundle.atomic import FilePath, write_atomically
 from conicbundle.barrier.problem import Entries
-from conicbundle.blocking import interruptible
 from conicbundle.io.table import BLANKS, Table, read_table
 from conicbundle.io.text import Text, read_text
+from conicbundle.runtime.arrays import Floats, Indices, Mask
+from conicbundle.runtime.atomic import FilePath, write_atomically
+from conicbundle.runtime.blocking import interruptible
 from conicbundle.sdp.problem import SemidefiniteProgram
 
 MAX_ORDER = 100_000_000

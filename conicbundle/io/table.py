@@ -8,10 +8,10 @@ from itertools import islice
 import numpy as np
 
 from conicbundle._kernels.io.fields import as_indices, scan, split
-from conicbundle.arrays import Floats, Indices, Mask
-from conicbundle.errors import InputError
 from conicbundle.graphs.graph import MAX_EDGES, MAX_VERTICES, EdgeList
 from conicbundle.io.text import Text, decode, excerpt
+from conicbundle.runtime.arrays import Floats, Indices, Mask
+from conicbundle.runtime.errors import InputError
 
 BLANKS = " "
 DATA_LINE = re.compile(rb"^[ \t]*+[^#%\n].{0,4000}", re.MULTILINE)

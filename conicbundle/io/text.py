@@ -16,9 +16,9 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
-from conicbundle.atomic import FilePath
-from conicbundle.errors import InputError
 from conicbundle.io.foreign import Family, binary_format, foreign_format
+from conicbundle.runtime.atomic import FilePath
+from conicbundle.runtime.errors import InputError
 
 MAX_LINE_BYTES = 64 << 20
 MAX_DECOMPRESSED_BYTES = 1 << 30

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrs
 
-from conicbundle.arrays import Floats
 from conicbundle.linalg.interruptible.dense import cholesky_in_place
+from conicbundle.runtime.arrays import Floats
 
 SHIFTS = (0, 1e-14, 1e-12, 1e-9, 1e-6)
 

@@ -17,11 +17,11 @@ from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrs
 
 from conicbundle._kernels.factors.permuted import is_within
-from conicbundle.arrays import Floats, Sparse, with_narrow_indices
-from conicbundle.limits import check_time, has_time
 from conicbundle.linalg import elimination
 from conicbundle.linalg.elimination import Library, fastest, route_by
 from conicbundle.linalg.ordering import Ordering, Permuted, order_as_given, order_by_degree
+from conicbundle.runtime.arrays import Floats, Sparse, with_narrow_indices
+from conicbundle.runtime.limits import check_time, has_time
 
 _DISSECTION_FLOPS = 2e5  # per entry of the matrix: about three times what dissecting costs
 _DISSECTION_SECONDS = 4e-6  # per entry

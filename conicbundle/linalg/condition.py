@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
 from conicbundle._kernels.linalg.operators import Operator
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 
 
 def estimate_condition(

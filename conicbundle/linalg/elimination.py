@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Sparse
 from conicbundle.linalg.interruptible.dense import add_gram, cholesky_in_place
 from conicbundle.linalg.interruptible.superlu import splu
 from conicbundle.linalg.ordering import Ordering
+from conicbundle.runtime.arrays import Floats, Sparse
 
 _DENSE_SHARE = 1 / 24  # from which a column's outer product is quicker by BLAS
 _BLOCK = 128

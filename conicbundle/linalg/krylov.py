@@ -7,7 +7,7 @@ import numpy as np
 
 from conicbundle._kernels.linalg import krylov
 from conicbundle._kernels.linalg.operators import DiagonalOperator, Operator
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 
 _Loop = Callable[[Operator, Operator, Floats, Floats, float, int], int]
 

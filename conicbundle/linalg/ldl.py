@@ -12,12 +12,12 @@ from scipy.linalg.blas import dtrsv
 
 from conicbundle._kernels.linalg.operators import CallbackOperator, Operator
 from conicbundle._kernels.qp.saddle import AbsoluteInverse
-from conicbundle.arrays import Floats, Indices, Sparse, with_narrow_indices
 from conicbundle.linalg import elimination
 from conicbundle.linalg.cholesky import as_rows
 from conicbundle.linalg.elimination import Library, route_by
 from conicbundle.linalg.interruptible.dense import add_gram, cholesky_in_place, divide_by_transposed
 from conicbundle.linalg.ordering import Ordering, Permuted, order_as_given, order_by_degree
+from conicbundle.runtime.arrays import Floats, Indices, Sparse, with_narrow_indices
 
 _LEAST_CORE = 300  # below which the routes are not worth comparing
 

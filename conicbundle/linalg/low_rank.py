@@ -8,8 +8,8 @@ from scipy.linalg.lapack import dtrtri
 
 from conicbundle._kernels.factors.woodbury import WoodburyOperator
 from conicbundle._kernels.linalg.operators import Operator
-from conicbundle.arrays import Floats
 from conicbundle.linalg.bordered import ShiftedCholesky
+from conicbundle.runtime.arrays import Floats
 
 # Beyond this eigenvalue, cancellation in the formula would make the inverse indefinite.
 LARGEST_EIGENVALUE = 1e13

@@ -14,8 +14,8 @@ import scipy.linalg as la
 from conicbundle._kernels.factors.woodbury import WoodburyOperator
 from conicbundle._kernels.linalg.composite import ChainedOperator
 from conicbundle._kernels.linalg.operators import DiagonalOperator, Operator
-from conicbundle.arrays import Floats
-from conicbundle.blocking import interruptible
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.blocking import interruptible
 
 _Result = TypeVar("_Result")
 

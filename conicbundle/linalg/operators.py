@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.linalg.operators import DenseOperator, Operator, SparseOperator
-from conicbundle.arrays import Matrix, with_narrow_indices
+from conicbundle.runtime.arrays import Matrix, with_narrow_indices
 
 
 def as_operator(matrix: Matrix) -> Operator:

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from conicbundle._kernels.factors.ordering import minimum_degree
 from conicbundle._kernels.factors.permuted import add_trailing_block, leading_columns
 from conicbundle._kernels.factors.supernodes import Supernodes
-from conicbundle.arrays import Floats, Indices, Mask, Sparse
+from conicbundle.runtime.arrays import Floats, Indices, Mask, Sparse
 
 _LEAST_FLOPS_BY_SIDES = 2e8  # below which looking for sides takes as long as they could save
 _DIAMETER = 12  # at most, of a part that fills in completely

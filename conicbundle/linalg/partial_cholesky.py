@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from conicbundle._kernels.factors.partial_cholesky import PartialCholeskyOperator
-from conicbundle.arrays import Floats, Indices
-from conicbundle.limits import check_time
+from conicbundle.runtime.arrays import Floats, Indices
+from conicbundle.runtime.limits import check_time
 
 # What elimination leaves of a diagonal entry is rounding error below this share of it.
 _NOISE = 1e-14

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from conicbundle.arrays import Floats
-from conicbundle.blocking import interruptible
 from conicbundle.linalg.interruptible.dense import cholesky_in_place
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.blocking import interruptible
 
 
 def semidefinite_root(matrix: Floats) -> Floats:

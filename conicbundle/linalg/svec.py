@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Indices
+from conicbundle.runtime.arrays import Floats, Indices
 
 
 def svec_length(order: int) -> int:

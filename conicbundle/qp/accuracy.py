@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.qp.matrices import RowSizes
 from conicbundle.qp.problem import QuadraticProgram
 from conicbundle.qp.standard_form import Point, StandardForm, recover
+from conicbundle.runtime.arrays import Floats
 
 # A residual is measured against this share of the terms that have to cancel in it, too.
 _CANCELLATION = 1e-3

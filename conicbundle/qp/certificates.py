@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.qp.matrices import RowSizes
 from conicbundle.qp.standard_form import Point, StandardForm
+from conicbundle.runtime.arrays import Floats
 
 # A certificate has to rule out every solution up to this size in the scaled problem,
 _RADIUS = 1e9

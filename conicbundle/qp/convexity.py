@@ -11,12 +11,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import eigvalsh_tridiagonal
 
-from conicbundle.arrays import Floats, Mask
-from conicbundle.errors import InputError
-from conicbundle.limits import check_time
 from conicbundle.linalg.cholesky import Cholesky
 from conicbundle.linalg.interruptible.dense import cholesky_in_place
 from conicbundle.qp.matrices import LinearMap, RowSizes, diagonal_of, is_operator, scaled
+from conicbundle.runtime.arrays import Floats, Mask
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.limits import check_time
 
 # How far below zero an eigenvalue may lie without a word, for a unit diagonal.
 _TOLERANCE = 1e-7

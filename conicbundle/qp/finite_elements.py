@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Sparse
+from conicbundle.runtime.arrays import Floats, Sparse
 
 Wind: TypeAlias = Callable[[Floats], Floats]
 """Maps points to vectors. Both have their two coordinates along the first axis."""

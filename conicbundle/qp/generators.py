@@ -4,10 +4,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from conicbundle.arrays import Floats, MatrixLike, as_matrix, as_vector
-from conicbundle.errors import InputError
 from conicbundle.qp.finite_elements import Grid, Wind
 from conicbundle.qp.problem import QuadraticProgram
+from conicbundle.runtime.arrays import Floats, MatrixLike, as_matrix, as_vector
+from conicbundle.runtime.errors import InputError
 
 __all__ = [
     "convection_diffusion_control",

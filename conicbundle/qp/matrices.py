@@ -8,10 +8,10 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from conicbundle._kernels.linalg.operators import CallbackOperator, Operator
 from conicbundle._kernels.qp.saddle import squares_times
-from conicbundle.arrays import Floats, as_floats, as_matrix, as_symmetric
-from conicbundle.errors import InputError
-from conicbundle.limits import check_time
 from conicbundle.linalg.operators import as_operator
+from conicbundle.runtime.arrays import Floats, as_floats, as_matrix, as_symmetric
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.limits import check_time
 
 LinearMap: TypeAlias = Any  # Floats, Sparse or LinearOperator
 

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats
-from conicbundle.limits import Limits, OutOfTimeError
-from conicbundle.progress import Progress
 from conicbundle.qp.accuracy import Candidate, Judge
 from conicbundle.qp.certificates import descent_ray, farkas_vector
 from conicbundle.qp.pmm.method import Iterate
 from conicbundle.qp.pmm.start import nearest_to_origin
 from conicbundle.qp.problem import QuadraticProgram
 from conicbundle.qp.standard_form import Point, StandardForm
-from conicbundle.status import Status
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.limits import Limits, OutOfTimeError
+from conicbundle.runtime.progress import Progress
+from conicbundle.runtime.status import Status
 
 COLUMNS = {
     "iteration": "9d",

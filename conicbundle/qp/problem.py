@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from conicbundle.arrays import Floats, HasBounds, MatrixLike, OperatorLike, as_vector
-from conicbundle.errors import InputError
 from conicbundle.qp.matrices import checked_constraints, checked_hessian
+from conicbundle.runtime.arrays import Floats, HasBounds, MatrixLike, OperatorLike, as_vector
+from conicbundle.runtime.errors import InputError
 
 Side: TypeAlias = ArrayLike | Sequence[float | None] | None
 BoundsLike: TypeAlias = Sequence[Side] | Floats | HasBounds

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from conicbundle.arrays import Floats
-from conicbundle.progress import History
-from conicbundle.status import Status
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.progress import History
+from conicbundle.runtime.status import Status
 
 
 @dataclass(frozen=True)

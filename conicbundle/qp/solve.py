@@ -9,12 +9,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from conicbundle.arrays import Floats
-from conicbundle.blocking import interruptible
-from conicbundle.choices import check_choice
-from conicbundle.errors import InputError
-from conicbundle.limits import Limits, OutOfTimeError, check_tolerance, status_of
-from conicbundle.progress import Progress
 from conicbundle.qp.accuracy import Candidate
 from conicbundle.qp.certificates import descent_ray
 from conicbundle.qp.convexity import convexifying_shift, warn_of_shift
@@ -29,8 +23,14 @@ from conicbundle.qp.pmm.start import nearest_to_origin
 from conicbundle.qp.problem import QuadraticProgram
 from conicbundle.qp.result import QPResult
 from conicbundle.qp.standard_form import StandardForm, standard_form
-from conicbundle.status import CUT_SHORT, Status
-from conicbundle.threads import limit_threads
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.blocking import interruptible
+from conicbundle.runtime.choices import check_choice
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.limits import Limits, OutOfTimeError, check_tolerance, status_of
+from conicbundle.runtime.progress import Progress
+from conicbundle.runtime.status import CUT_SHORT, Status
+from conicbundle.runtime.threads import limit_threads
 
 _Result = TypeVar("_Result")
 

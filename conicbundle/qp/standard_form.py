@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Indices
 from conicbundle.qp.matrices import LinearMap, RowSizes, diagonal_of, scaled
 from conicbundle.qp.problem import QuadraticProgram
+from conicbundle.runtime.arrays import Floats, Indices
 
 _EQUILIBRATION_PASSES = 4
 _NEGLIGIBLE = 1e-8  # times the median: such a number is a rounded zero

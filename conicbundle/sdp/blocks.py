@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from conicbundle.arrays import Indices, Sparse, as_floats
 from conicbundle.barrier.problem import Entries
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import Indices, Sparse, as_floats
+from conicbundle.runtime.errors import InputError
 
 Block: TypeAlias = NDArray[np.number[Any]] | sp.sparray | sp.spmatrix
 Blocks: TypeAlias = Block | Sequence[Block | None]

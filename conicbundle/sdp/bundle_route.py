@@ -6,14 +6,15 @@ from typing import TypeAlias
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.barrier import accuracy
 from conicbundle.barrier.accuracy import Accuracy
 from conicbundle.barrier.certificates import SUFFICIENT
 from conicbundle.barrier.problem import BlockProblem
-from conicbundle.limits import Limits, OutOfTimeError, status_of
-from conicbundle.linalg.definiteness import Orderings
-from conicbundle.progress import Progress
+from conicbundle.proof.definiteness import Orderings
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.limits import Limits, OutOfTimeError, status_of
+from conicbundle.runtime.progress import Progress
+from conicbundle.runtime.status import Status
 from conicbundle.sdp.factored import Factored
 from conicbundle.sdp.result import UNPROVED, Answer, Earlier
 from conicbundle.sdp.spectral.form import frobenius_norms
@@ -25,7 +26,6 @@ from conicbundle.sdp.spectral.ray import primal_ray
 from conicbundle.sdp.spectral.search import Found, Search
 from conicbundle.sdp.spectral.setup import Setup
 from conicbundle.sdp.spectral.steps import SpectralSteps
-from conicbundle.status import Status
 from conicbundle.subproblem.kkt.auto import AutomaticSolver
 
 COLUMNS = {"step": "5d", "objective": "16.9e", "gap": "8.1e", "residual": "8.1e", "rank": "4d"}

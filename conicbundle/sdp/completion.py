@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, DTypeLike
 
-from conicbundle.arrays import Floats, Indices, Sparse, as_floats
 from conicbundle.barrier.primal import ImplicitMatrix
 from conicbundle.barrier.problem import Entries
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import Floats, Indices, Sparse, as_floats
+from conicbundle.runtime.errors import InputError
 from conicbundle.sdp.problem import SemidefiniteProgram
 from conicbundle.sdp.result import SDPResult
 from conicbundle.sdp.solve import SDPOptions, solve_sdp

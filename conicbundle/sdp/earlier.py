@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.barrier.primal import ImplicitMatrix
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.status import Status
 from conicbundle.sdp.blocks import Span
 from conicbundle.sdp.problem import SemidefiniteProgram
 from conicbundle.sdp.result import Earlier, SDPResult
-from conicbundle.status import Status
 
 NEW_CONSTRAINTS = 0.3  # the relative change of b that they count as
 

@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.barrier.schur import sample_product
-from conicbundle.arrays import Floats
 from conicbundle.barrier.accuracy import Accuracy
 from conicbundle.barrier.primal import ImplicitMatrix, Product
 from conicbundle.barrier.problem import BlockProblem
+from conicbundle.runtime.arrays import Floats
 
 
 class Factored(NamedTuple):

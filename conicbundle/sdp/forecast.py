@@ -11,7 +11,7 @@ import numpy as np
 
 from conicbundle._kernels.barrier.components import component_labels
 from conicbundle.barrier.problem import BlockProblem
-from conicbundle.bundle.functions.stored_matrices import CROWDED
+from conicbundle.linalg.affine.stored_matrices import CROWDED
 
 FLOPS = 3e10
 BARRIER_STEPS, ASCENT_STEPS = 25, 35

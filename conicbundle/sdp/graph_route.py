@@ -7,19 +7,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.graphs.adjacency import symmetric_csr
-from conicbundle.arrays import Floats
 from conicbundle.barrier.accuracy import Goal
 from conicbundle.barrier.problem import BlockProblem, Entries
 from conicbundle.graphs.graph import Graph
 from conicbundle.graphs.options import Options
 from conicbundle.graphs.relaxation.balance import Balance
 from conicbundle.graphs.solve import solve_partitioning
-from conicbundle.limits import Limits
-from conicbundle.linalg.definiteness import Orderings
+from conicbundle.proof.definiteness import Orderings
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.limits import Limits
+from conicbundle.runtime.status import Status
 from conicbundle.sdp.factored import Factored
 from conicbundle.sdp.presolve.graph_structure import GraphStructure
 from conicbundle.sdp.result import UNPROVED, Answer
-from conicbundle.status import Status
 
 _LEAST_TOLERANCE = 1e-10
 # Sweeps work in single precision, and creep on for long before they admit a tolerance below this.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from conicbundle.arrays import Floats
 from conicbundle.barrier.primal import ImplicitMatrix
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.errors import InputError
 
 Complexes = NDArray[np.complex128]
 

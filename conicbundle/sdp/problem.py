@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conicbundle.arrays import Floats, as_vector
 from conicbundle.barrier.problem import BlockProblem, Entries
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import Floats, as_vector
+from conicbundle.runtime.errors import InputError
 from conicbundle.sdp.blocks import Block, Blocks, Span, read_blocks
 
 SLACK_SIGNS = {"=": 0, "==": 0, "<": 1, "<=": 1, ">": -1, ">=": -1}

@@ -9,21 +9,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.archive import save_arrays
-from conicbundle.arrays import Floats
-from conicbundle.atomic import FilePath
 from conicbundle.barrier.accuracy import Accuracy, DimacsErrors
 from conicbundle.barrier.primal import ImplicitMatrix
 from conicbundle.barrier.problem import BlockProblem
 from conicbundle.barrier.record import Waypoint
-from conicbundle.linalg.definiteness import Orderings
-from conicbundle.plotting import convergence_figure
-from conicbundle.progress import History
+from conicbundle.proof.definiteness import Orderings
+from conicbundle.runtime.archive import save_arrays
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.atomic import FilePath
+from conicbundle.runtime.plotting import convergence_figure
+from conicbundle.runtime.progress import History
+from conicbundle.runtime.spreadsheet import is_csv, save_csv
+from conicbundle.runtime.status import LIMIT_MESSAGES, Status
 from conicbundle.sdp.factored import Factored
 from conicbundle.sdp.hermitian import HermitianMatrix
 from conicbundle.sdp.problem import SemidefiniteProgram
-from conicbundle.spreadsheet import is_csv, save_csv
-from conicbundle.status import LIMIT_MESSAGES, Status
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import largest_magnitude
 from conicbundle.barrier.accuracy import Goal
 from conicbundle.barrier.cones.split import split_into_cones
 from conicbundle.barrier.memory import in_units
@@ -19,9 +18,11 @@ from conicbundle.barrier.program import ConeProgram, PrimalPoint
 from conicbundle.barrier.record import COLUMNS
 from conicbundle.barrier.sensitivity import carried_over
 from conicbundle.barrier.start import Guide
-from conicbundle.limits import Limits, OutOfTimeError, status_of
-from conicbundle.linalg.definiteness import Orderings
-from conicbundle.progress import Progress
+from conicbundle.proof.definiteness import Orderings
+from conicbundle.runtime.arrays import largest_magnitude
+from conicbundle.runtime.limits import Limits, OutOfTimeError, status_of
+from conicbundle.runtime.progress import Progress
+from conicbundle.runtime.status import CUT_SHORT, Status
 from conicbundle.sdp.factored import Factored
 from conicbundle.sdp.forecast import Forecast, Race
 from conicbundle.sdp.presolve.binary import BinaryForm, binary_form
@@ -31,7 +32,6 @@ from conicbundle.sdp.presolve.graph_structure import (
     has_low_rank_cost,
 )
 from conicbundle.sdp.result import Answer, Earlier
-from conicbundle.status import CUT_SHORT, Status
 
 # From here on the bundle route is quicker than sweeps that lack precision, or the barrier method.
 MANY_ENTRIES = 50_000

@@ -3,17 +3,17 @@
 import math
 from typing import TypedDict
 
-from conicbundle.arrays import largest_magnitude, random_generator
 from conicbundle.barrier.memory import available_memory, too_large
 from conicbundle.barrier.plan import BarrierOptions
-from conicbundle.choices import DEFAULT_REDUCTION, SDP_METHODS, check_choice
-from conicbundle.errors import InputError
-from conicbundle.limits import Limits, check_tolerance
+from conicbundle.runtime.arrays import largest_magnitude, random_generator
+from conicbundle.runtime.choices import DEFAULT_REDUCTION, SDP_METHODS, check_choice
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.limits import Limits, check_tolerance
+from conicbundle.runtime.threads import limit_threads
 from conicbundle.sdp.earlier import as_earlier
 from conicbundle.sdp.problem import SemidefiniteProgram
 from conicbundle.sdp.result import SDPResult, make_result
 from conicbundle.sdp.routing import Job
-from conicbundle.threads import limit_threads
 
 # Sorting the entries into blocks takes about so many bytes for each row and each entry.
 _SETUP_BYTES = 200

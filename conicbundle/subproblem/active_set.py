@@ -11,11 +11,11 @@ import scipy.sparse as sp
 
 from conicbundle._kernels.subproblem.dual_newton import ROLES, DualNewton
 from conicbundle._kernels.subproblem.vectors import Vector, combination
-from conicbundle.arrays import Floats, Matrix
-from conicbundle.limits import Limits, check_time
+from conicbundle.runtime.arrays import Floats, Matrix
+from conicbundle.runtime.limits import Limits, check_time
+from conicbundle.runtime.threads import blas_threads_for
 from conicbundle.subproblem.problem import Polyhedron, Subproblem
 from conicbundle.subproblem.solution import Accuracy, Solution
-from conicbundle.threads import blas_threads_for
 
 INEQUALITY, EQUATION, FACTOR = ROLES
 MOST_ITERATIONS = 80

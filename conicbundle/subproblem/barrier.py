@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 from conicbundle.subproblem.problem import Subproblem
 
 

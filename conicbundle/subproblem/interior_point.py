@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from conicbundle.arrays import Floats
-from conicbundle.limits import Limits
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.limits import Limits
 from conicbundle.subproblem.barrier import Barrier
 from conicbundle.subproblem.iterate import Guess, Iterate, starting_point
 from conicbundle.subproblem.kkt.system import KKTSolver

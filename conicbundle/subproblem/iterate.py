@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 from conicbundle.subproblem.barrier import Barrier
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.cones.product import concatenated

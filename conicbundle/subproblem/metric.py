@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from conicbundle._kernels.subproblem.vectors import squared_distance
-from conicbundle.arrays import Floats, Indices, Sparse
 from conicbundle.linalg.bordered import ShiftedCholesky
 from conicbundle.linalg.interruptible.dense import add_gram
 from conicbundle.linalg.root import semidefinite_root
+from conicbundle.runtime.arrays import Floats, Indices, Sparse
 
 
 @dataclass(eq=False)

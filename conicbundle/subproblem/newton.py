@@ -3,7 +3,7 @@
 import numpy as np
 
 from conicbundle._kernels.cones.nonnegative import NonnegativeScaling
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 from conicbundle.subproblem.iterate import Iterate, Variables
 from conicbundle.subproblem.kkt.system import KKTSolver, KKTSystem, solve_with
 

@@ -17,13 +17,13 @@ import scipy.sparse as sp
 
 from conicbundle._kernels.linalg.composite import StackedOperator
 from conicbundle._kernels.linalg.operators import Operator
-from conicbundle.arrays import Floats, Indices, Mask, Matrix
 from conicbundle.linalg.cholesky import Cholesky
+from conicbundle.linalg.rows import MatrixRows, Rows, VectorRows, all_sparse, stack_matrices
+from conicbundle.runtime.arrays import Floats, Indices, Mask, Matrix
 from conicbundle.subproblem.cones.cone import Cone
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.cones.product import ProductCone, concatenated
 from conicbundle.subproblem.metric import Metric
-from conicbundle.subproblem.rows import MatrixRows, Rows, VectorRows, all_sparse, stack_matrices
 from conicbundle.subproblem.sparsity import SparseCoupling
 
 SMALLEST_SPARSE_ORDER = 300

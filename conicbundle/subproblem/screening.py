@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from conicbundle._kernels.subproblem.vectors import combination, dense_columns, ranges
-from conicbundle.arrays import Floats, Indices
+from conicbundle.linalg.rows import MatrixRows, VectorRows
+from conicbundle.runtime.arrays import Floats, Indices
 from conicbundle.subproblem.metric import Metric
 from conicbundle.subproblem.problem import Block, Polyhedron, Subproblem
-from conicbundle.subproblem.rows import MatrixRows, VectorRows
 from conicbundle.subproblem.solution import Solution
 
 # Fewer would not be noticed beside a Newton system's fixed cost.

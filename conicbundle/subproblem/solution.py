@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 from conicbundle.subproblem.problem import Subproblem
 
 # An optional solution gets so many iterations, and as many more as form Gram matrices in this work.

@@ -5,8 +5,9 @@ from itertools import repeat
 
 import numpy as np
 
-from conicbundle.arrays import Floats
-from conicbundle.limits import Limits
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.limits import Limits
+from conicbundle.runtime.threads import blas_threads_for
 from conicbundle.subproblem.active_set import ActiveSet, fits_in_memory
 from conicbundle.subproblem.interior_point import solve_subproblem
 from conicbundle.subproblem.iterate import Guess
@@ -15,7 +16,6 @@ from conicbundle.subproblem.kkt.system import KKTSolver
 from conicbundle.subproblem.problem import Subproblem
 from conicbundle.subproblem.screening import ScreenedSolution, working_variables
 from conicbundle.subproblem.solution import Accuracy, Solution
-from conicbundle.threads import blas_threads_for
 
 PIVOTED_GAP = 0.1
 # Work is counted in flops at the speed of a large matrix product, so that runs repeat.

@@ -4,8 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.cones.grouped_gram import add_grouped_gram
-from conicbundle.arrays import Floats, Indices, Matrix, Sparse, with_narrow_indices
 from conicbundle.linalg.cholesky import Cholesky
+from conicbundle.runtime.arrays import Floats, Indices, Matrix, Sparse, with_narrow_indices
 
 MOST_ENTRIES = 2e7
 

@@ -6,7 +6,7 @@ from conicbundle import InputError, solve_sdp
 from conicbundle.barrier.certificates import free_descent
 from conicbundle.barrier.cones.split import split_into_cones
 from conicbundle.barrier.program import ConeProgram
-from conicbundle.progress import Progress
+from conicbundle.runtime.progress import Progress
 from conicbundle.sdp.problem import SemidefiniteProgram
 from tests.sdp.problems import (
     Dense,

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, linprog
 
 import conicbundle as cb
-from conicbundle.choices import KKT_BACK_ENDS
+from conicbundle.runtime.choices import KKT_BACK_ENDS
 from tests.bundle.oracles import Pieces, random_symmetric
 
 

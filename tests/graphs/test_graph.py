@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from conicbundle.errors import InputError
 from conicbundle.graphs.graph import EdgeList, as_graph
 from conicbundle.graphs.vertex_weights import with_vertex_weights
+from conicbundle.runtime.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,9 +9,9 @@ import scipy.sparse as sp
 
 import conicbundle as cb
 from conicbundle._kernels.graphs import sweeps
-from conicbundle.choices import KKT_BACK_ENDS
 from conicbundle.graphs.phases import low_rank
 from conicbundle.graphs.relaxation import certifier
+from conicbundle.runtime.choices import KKT_BACK_ENDS
 from tests.graphs.proofs import check
 
 METHODS = ["auto", "bundle", "barrier"]

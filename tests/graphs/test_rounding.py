@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from conicbundle.arrays import with_narrow_indices
-from conicbundle.errors import InputError
 from conicbundle.graphs.relaxation.balance import Balance
 from conicbundle.graphs.rounding import hyperplanes
 from conicbundle.graphs.rounding.hyperplanes import quick_cut, round_maxcut
 from conicbundle.graphs.rounding.search import Search, cut_weight
-from conicbundle.limits import Limits
+from conicbundle.runtime.arrays import with_narrow_indices
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.limits import Limits
 
 SIDES = np.array(list(product([-1, 1], repeat=11)))
 

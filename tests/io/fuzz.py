@@ -111,7 +111,7 @@ CHECKS = {"graph": check_graph, "qubo": check_qubo, "sdpa": check_sdpa, "mps": c
 
 def check(kind, path, data):
     """Whether the data was read. Its checksum picks the options."""
-    from conicbundle.errors import InputError
+    from conicbundle.runtime.errors import InputError
 
     path.write_bytes(data)
     # A right file of a few bytes may have millions of isolated vertices, which only cost time.

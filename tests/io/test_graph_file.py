@@ -8,8 +8,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from conicbundle.errors import InputError
 from conicbundle.io.graph_file import read_graph
+from conicbundle.runtime.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

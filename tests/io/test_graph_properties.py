@@ -11,9 +11,9 @@ import scipy.sparse as sp
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from conicbundle.errors import InputError
 from conicbundle.io import GRAPH_FORMATS
 from conicbundle.io.graph_file import read_graph
+from conicbundle.runtime.errors import InputError
 
 
 def entries(matrix, weighted):

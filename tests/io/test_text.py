@@ -4,9 +4,9 @@ import lzma
 
 import pytest
 
-from conicbundle.errors import InputError
 from conicbundle.io import text
 from conicbundle.io.text import read_text
+from conicbundle.runtime.errors import InputError
 
 CLEAN = "# Köln\n3 2\n\n1 2 1\n"
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1"]

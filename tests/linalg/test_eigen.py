@@ -7,7 +7,7 @@ from conicbundle._kernels.linalg.block_operators import (
     SparseBlockOperator,
     limit_vector_bytes,
 )
-from conicbundle.linalg.eigen import largest_eigenpairs
+from conicbundle.linalg.eigen.block_lanczos import largest_eigenpairs
 
 
 def operator_of(matrix, low_rank=None):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from conicbundle.linalg.subspace import top_of_span
+from conicbundle.linalg.eigen.subspace import top_of_span
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -5,12 +5,12 @@ import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from conicbundle.limits import Limits
 from conicbundle.qp.linear import sparsified
 from conicbundle.qp.linear.choice import Choice
 from conicbundle.qp.linear.names import LINEAR_SOLVERS
 from conicbundle.qp.linear.selection import BasicColumns, Sparsification
 from conicbundle.qp.linear.system import Diagonals, Tolerance
+from conicbundle.runtime.limits import Limits
 
 M, N, DELTA, SLACK = 30, 60, 1e-2, 1e-8
 DENSE_COLUMNS, DENSE_ROWS, NONBASIC = [0, 1, 2], [0, 1], np.arange(40, N)

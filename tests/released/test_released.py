@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from conicbundle.archive import load_arrays
+from conicbundle.runtime.archive import load_arrays
 from tests.released import survey
 
 RELEASES = [file.parent for file in Path(__file__).parent.glob("*/interface.txt")]

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import conicbundle as cb
-from conicbundle.progress import Progress
+from conicbundle.runtime.progress import Progress
 from conicbundle.sdp import completion, forecast
 from conicbundle.sdp.spectral.polish import Polish
 from tests.sdp.problems import edge, odd_cycle_theta, sampled

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import conicbundle as cb
-from conicbundle.bundle.functions.low_rank_part import split_off_low_rank
+from conicbundle.linalg.affine.low_rank_part import split_off_low_rank
 from conicbundle.sdp.presolve.scaling import scales_by_size
 from tests.sdp.problems import Dense, edge, sampled, symmetric
 

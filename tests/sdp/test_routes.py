@@ -9,7 +9,7 @@ from conicbundle import InputError, read_sdpa, solve_sdp
 from conicbundle.barrier.unit_diagonal import maximise_with_unit_diagonal
 from conicbundle.cli.main import main
 from conicbundle.io.sdpa import write_sdpa
-from conicbundle.limits import Limits
+from conicbundle.runtime.limits import Limits
 from conicbundle.sdp import routing
 from conicbundle.sdp.completion import complete_matrix, random_completion
 from conicbundle.sdp.presolve.graph_structure import graph_structure

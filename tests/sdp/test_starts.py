@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from conicbundle import InputError, solve_sdp
-from conicbundle.linalg import definiteness
+from conicbundle.proof import definiteness
 from conicbundle.sdp import routing
 from conicbundle.sdp.spectral import setup
 from conicbundle.sdp.spectral.lean import LeanPoint

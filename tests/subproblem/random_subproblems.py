@@ -4,6 +4,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
+from conicbundle.linalg.rows import MatrixRows
 from conicbundle.linalg.svec import smat, svec
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.cones.second_order import SecondOrderCone
@@ -11,7 +12,6 @@ from conicbundle.subproblem.cones.semidefinite import SemidefiniteCone
 from conicbundle.subproblem.kkt.system import KKTSystem
 from conicbundle.subproblem.metric import Metric
 from conicbundle.subproblem.problem import Block, Polyhedron, Subproblem
-from conicbundle.subproblem.rows import MatrixRows
 
 CONES = {"n": NonnegativeCone(5), "q": SecondOrderCone(4), "s": SemidefiniteCone(4)}
 # A word is a model, and a letter one of its cones.

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from conicbundle._kernels.subproblem.vectors import Vector
-from conicbundle.limits import Limits
+from conicbundle.linalg.rows import VectorRows
+from conicbundle.runtime.limits import Limits
 from conicbundle.subproblem.active_set import ActiveSet
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.problem import Block, Subproblem
-from conicbundle.subproblem.rows import VectorRows
 from conicbundle.subproblem.solution import Accuracy
 from tests.subproblem.random_subproblems import GROUND_SETS, random_subproblem
 from tests.subproblem.test_interior_point import solve_by_clarabel

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from conicbundle.choices import KKT_BACK_ENDS
+from conicbundle.runtime.choices import KKT_BACK_ENDS
 from conicbundle.subproblem.kkt.by_name import as_kkt_solver
 from conicbundle.subproblem.kkt.deterministic import long_columns
 from conicbundle.subproblem.kkt.schur import SchurComplement

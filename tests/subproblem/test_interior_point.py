@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from conicbundle.limits import Limits
 from conicbundle.linalg.svec import smat
+from conicbundle.runtime.limits import Limits
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.cones.second_order import SecondOrderCone
 from conicbundle.subproblem.interior_point import Accuracy, solve_subproblem

@@ -1,3 +1,3 @@
-from conicbundle.arrays import Indices
+from conicbundle.runtime.arrays import Indices
 
 def component_labels(order: int, rows: Indices, columns: Indices) -> Indices: ...

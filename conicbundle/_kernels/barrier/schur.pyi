@@ -1,6 +1,6 @@
 from typing import Literal
 
-from conicbundle.arrays import Floats, Indices, Sparse
+from conicbundle.runtime.arrays import Floats, Indices, Sparse
 
 def factorize(stack: Floats) -> float: ...
 def invert(stack: Floats) -> None: ...

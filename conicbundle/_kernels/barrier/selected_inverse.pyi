@@ -1,5 +1,5 @@
 from conicbundle._kernels.factors.supernodes import Supernodes
-from conicbundle.arrays import Floats, Indices
+from conicbundle.runtime.arrays import Floats, Indices
 
 class SelectedInverse:
     def __init__(self, pattern: Supernodes, rows: Indices, columns: Indices) -> None: ...

@@ -2,7 +2,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from conicbundle._kernels.subproblem.vectors import Vector
-from conicbundle.arrays import Floats, Indices
+from conicbundle.runtime.arrays import Floats, Indices
 
 class Bundle:
     gradients: list[Vector]

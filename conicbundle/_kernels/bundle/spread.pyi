@@ -1,5 +1,5 @@
 from conicbundle._kernels.subproblem.vectors import Vector
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 
 class Spread:
     variance: Floats

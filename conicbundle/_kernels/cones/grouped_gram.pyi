@@ -1,4 +1,4 @@
-from conicbundle.arrays import Floats, Sparse
+from conicbundle.runtime.arrays import Floats, Sparse
 
 def add_grouped_gram(
     rows: Sparse, weights: Floats, groups: Sparse, centred: bool, pattern: Sparse, out: Floats

@@ -1,7 +1,7 @@
 from collections.abc import Iterable
 
 from conicbundle._kernels.linalg.operators import Operator
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 
 class Scaling(Operator):
     def max_step(self, dx: Floats, dz: Floats) -> float: ...

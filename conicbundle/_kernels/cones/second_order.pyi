@@ -1,5 +1,5 @@
 from conicbundle._kernels.cones.scaling import Scaling
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 
 class SecondOrderScaling(Scaling):
     def __init__(self, x: Floats, z: Floats, barrier_weight: float) -> None: ...

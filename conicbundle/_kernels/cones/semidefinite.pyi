@@ -1,5 +1,5 @@
 from conicbundle._kernels.cones.scaling import Scaling
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 
 class SemidefiniteScaling(Scaling):
     def __init__(self, order: int, x: Floats, z: Floats) -> None: ...

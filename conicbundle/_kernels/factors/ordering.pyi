@@ -1,4 +1,4 @@
-from conicbundle.arrays import Indices
+from conicbundle.runtime.arrays import Indices
 
 def minimum_degree(
     starts: Indices, indices: Indices, last: Indices, patience: int

@@ -1,5 +1,5 @@
 from conicbundle._kernels.linalg.operators import Operator
-from conicbundle.arrays import Floats, Indices
+from conicbundle.runtime.arrays import Floats, Indices
 
 class PartialCholeskyOperator(Operator):
     def __init__(self, factor: Floats, pivots: Indices, remainder: Floats) -> None: ...

@@ -1,4 +1,4 @@
-from conicbundle.arrays import Floats, Indices, Sparse
+from conicbundle.runtime.arrays import Floats, Indices, Sparse
 
 def is_within(matrix: Sparse, pattern_starts: Indices, pattern_indices: Indices) -> bool: ...
 def leading_columns(

@@ -1,7 +1,7 @@
 from collections.abc import Callable
 
 from conicbundle._kernels.factors.supernodes import Supernodes
-from conicbundle.arrays import Floats, Sparse
+from conicbundle.runtime.arrays import Floats, Sparse
 
 class SignedFactor:
     def __init__(self, pattern: Supernodes) -> None: ...

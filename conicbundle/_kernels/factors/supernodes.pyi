@@ -1,4 +1,4 @@
-from conicbundle.arrays import Floats, Indices
+from conicbundle.runtime.arrays import Floats, Indices
 
 class Supernodes:
     def __init__(

@@ -1,5 +1,5 @@
 from conicbundle._kernels.linalg.operators import Operator
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 
 class WoodburyOperator(Operator):
     def __init__(self, scale: Floats, directions: Floats, core: Floats) -> None: ...

@@ -1,4 +1,4 @@
-from conicbundle.arrays import Floats, Indices
+from conicbundle.runtime.arrays import Floats, Indices
 
 def symmetric_csr(
     n: int, tails: Indices, heads: Indices, weights: Floats

@@ -1,4 +1,4 @@
-from conicbundle.arrays import Floats, Sparse
+from conicbundle.runtime.arrays import Floats, Sparse
 
 class ApproximateFactor:
     def __init__(self, matrix: Sparse, excess: Floats, dominant: float, seed: int) -> None: ...

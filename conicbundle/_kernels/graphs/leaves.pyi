@@ -1,4 +1,4 @@
-from conicbundle.arrays import Floats, Indices
+from conicbundle.runtime.arrays import Floats, Indices
 
 def peel_leaves(starts: Indices, indices: Indices) -> tuple[Indices, Indices]: ...
 def follow_stems(

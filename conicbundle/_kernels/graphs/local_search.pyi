@@ -1,4 +1,4 @@
-from conicbundle.arrays import Floats, Indices, Sparse
+from conicbundle.runtime.arrays import Floats, Indices, Sparse
 
 class Cut:
     def __init__(

@@ -1,4 +1,4 @@
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 
 def make_tangent(
     block: Floats, factor: Floats, weights: Floats, shift: Floats, along: Floats

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from conicbundle.arrays import Sparse
+from conicbundle.runtime.arrays import Sparse
 
 LINE: int
 MOST_COLUMNS: int

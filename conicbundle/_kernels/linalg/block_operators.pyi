@@ -3,7 +3,7 @@ from typing import Any
 
 from numpy.typing import DTypeLike, NDArray
 
-from conicbundle.arrays import Floats, Indices, Sparse
+from conicbundle.runtime.arrays import Floats, Indices, Sparse
 
 def limit_vector_bytes(most: int) -> int: ...
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]: ...

@@ -1,7 +1,7 @@
 from collections.abc import Iterable
 
 from conicbundle._kernels.linalg.operators import Operator
-from conicbundle.arrays import Floats, Indices
+from conicbundle.runtime.arrays import Floats, Indices
 
 class StackedOperator(Operator):
     def __init__(self, parts: Iterable[Operator], columns: int) -> None: ...

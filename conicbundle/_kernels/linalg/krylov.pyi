@@ -1,5 +1,5 @@
 from conicbundle._kernels.linalg.operators import Operator
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 
 def minres(
     matrix: Operator,

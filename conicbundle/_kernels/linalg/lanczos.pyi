@@ -2,7 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conicbundle._kernels.linalg.block_operators import BlockOperator
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 
 class BlockLanczos:
     def __init__(

@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from conicbundle.arrays import Floats, Sparse
+from conicbundle.runtime.arrays import Floats, Sparse
 
 class Operator:
     @property

@@ -1,5 +1,5 @@
 from conicbundle._kernels.linalg.operators import Operator
-from conicbundle.arrays import Floats, Indices, Sparse
+from conicbundle.runtime.arrays import Floats, Indices, Sparse
 
 class SaddleOperator(Operator):
     def __init__(

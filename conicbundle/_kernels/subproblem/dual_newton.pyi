@@ -1,7 +1,7 @@
 from collections.abc import Callable
 
 from conicbundle._kernels.subproblem.vectors import Vector
-from conicbundle.arrays import Floats, Indices
+from conicbundle.runtime.arrays import Floats, Indices
 
 ROLES: tuple[int, int, int]
 

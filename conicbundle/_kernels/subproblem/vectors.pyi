@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from conicbundle.arrays import Floats, Indices
+from conicbundle.runtime.arrays import Floats, Indices
 
 class Vector:
     values: Floats

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Indices, Sparse
+from conicbundle.runtime.arrays import Floats, Indices, Sparse
 
 
 def total(vectors: Iterable[Floats]) -> Floats:

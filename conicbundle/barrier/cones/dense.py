@@ -11,12 +11,12 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrs
 
 from conicbundle._kernels.barrier import schur
-from conicbundle.arrays import Floats, Indices, Sparse
 from conicbundle.barrier.cones.base import ConePoint, Primal
 from conicbundle.barrier.cones.low_rank import LowRank, find_low_rank
 from conicbundle.barrier.cones.matrix import LONG_FLOPS, MatrixCone, Pieces, cut_into_pieces
-from conicbundle.limits import check_time
 from conicbundle.linalg.interruptible.dense import cholesky_in_place
+from conicbundle.runtime.arrays import Floats, Indices, Sparse
+from conicbundle.runtime.limits import check_time
 
 # Factors and inverses of three points, and the products that make X.
 _MATRICES_HELD = 10

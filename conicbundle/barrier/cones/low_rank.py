@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Indices, Sparse
 from conicbundle.barrier.cones.matrix import MatrixCone
+from conicbundle.runtime.arrays import Floats, Indices, Sparse
 
 _MAX_RANK = 6
 _MIN_ENTRIES = 200

@@ -10,10 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.barrier.schur import SchurRows
-from conicbundle.arrays import Floats, Indices, Sparse, with_narrow_indices
 from conicbundle.barrier.cones.base import Cone
-from conicbundle.blocking import interruptible
-from conicbundle.limits import check_time
+from conicbundle.runtime.arrays import Floats, Indices, Sparse, with_narrow_indices
+from conicbundle.runtime.blocking import interruptible
+from conicbundle.runtime.limits import check_time
 
 LONG_FLOPS = 2e9
 _FIRST_BATCH = 16

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 
 from conicbundle._kernels.barrier.selected_inverse import SelectedInverse
-from conicbundle.arrays import Floats, Indices
 from conicbundle.barrier.cones.base import ConePoint, Primal, total
 from conicbundle.barrier.cones.matrix import MatrixCone, Pieces, cut_into_pieces
-from conicbundle.limits import check_time
 from conicbundle.linalg.cholesky import Cholesky, Factor
+from conicbundle.runtime.arrays import Floats, Indices
+from conicbundle.runtime.limits import check_time
 
 # Rows of S⁻¹ are solved for in panels, and held only for one batch of constraints.
 _PANEL = 64

@@ -4,13 +4,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.barrier.components import component_labels
-from conicbundle.arrays import Indices, Sparse
 from conicbundle.barrier.cones.base import Cone
 from conicbundle.barrier.cones.dense import DenseBlocks
 from conicbundle.barrier.cones.sparse import SparseBlock
 from conicbundle.barrier.cones.vector import Nonnegative
 from conicbundle.barrier.problem import BlockProblem
 from conicbundle.linalg.cholesky import Cholesky
+from conicbundle.runtime.arrays import Indices, Sparse
 
 _MAX_STACKED_ORDER = 48
 _MIN_SPARSE_ORDER = 200

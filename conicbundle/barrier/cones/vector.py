@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Indices, Matrix, Sparse, to_dense
 from conicbundle.barrier.cones.base import Cone, ConePoint, Primal, total
+from conicbundle.runtime.arrays import Floats, Indices, Matrix, Sparse, to_dense
 
 
 @dataclass(frozen=True, eq=False)

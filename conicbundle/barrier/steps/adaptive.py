@@ -9,10 +9,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from conicbundle.arrays import Floats
 from conicbundle.barrier.program import ConeProgram, Point
 from conicbundle.barrier.steps.newton import BreakdownError, NewtonSystem
 from conicbundle.barrier.steps.path import Estimate, Iterate, Path, centrality, natural_mu
+from conicbundle.runtime.arrays import Floats
 
 _GAP_REDUCTION = 3
 _CORRECTIONS = range(2, 7)

@@ -4,10 +4,10 @@ from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.barrier.program import Point
 from conicbundle.barrier.steps.newton import MAX_CG_STEPS, BreakdownError
 from conicbundle.barrier.steps.path import Estimate, Iterate, Path, centrality, natural_mu
+from conicbundle.runtime.arrays import Floats
 
 CENTRED = 0.5
 """τ"""

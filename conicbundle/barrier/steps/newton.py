@@ -7,12 +7,12 @@ import numpy as np
 from scipy.linalg.blas import dtrsv
 
 from conicbundle._kernels.linalg.operators import CallbackOperator
-from conicbundle.arrays import Floats
 from conicbundle.barrier.program import Point
-from conicbundle.limits import check_time
 from conicbundle.linalg.interruptible.dense import cholesky_in_place
 from conicbundle.linalg.krylov import conjugate_gradients
 from conicbundle.linalg.partial_cholesky import partial_cholesky
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.limits import check_time
 
 # Shares of the diagonal to add to it, until rounding no longer makes M look indefinite.
 _REGULARISATIONS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-4)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.barrier.accuracy import Goal
 from conicbundle.barrier.cones.base import total
 from conicbundle.barrier.program import ConeProgram, Point, PrimalPoint
 from conicbundle.barrier.steps.newton import NewtonSolver, NewtonSystem
+from conicbundle.runtime.arrays import Floats
 
 _MAX_REFINEMENTS = 3
 

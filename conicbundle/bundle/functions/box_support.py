@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conicbundle.arrays import Floats, as_vector
 from conicbundle.bundle.models.box import BoxModel
 from conicbundle.bundle.problem.oracle import StructuredOracle
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import Floats, as_vector
+from conicbundle.runtime.errors import InputError
 
 
 class BoxSupport(StructuredOracle):

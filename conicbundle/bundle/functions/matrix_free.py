@@ -9,12 +9,12 @@ import numpy as np
 
 from conicbundle._kernels.linalg.block_operators import CallbackBlockOperator
 from conicbundle._kernels.linalg.operators import CallbackOperator
-from conicbundle.arrays import Floats, as_floats
 from conicbundle.bundle.evaluation import OracleError
-from conicbundle.bundle.models.matrix_function import FactorProducts, MatrixFunction, Singles
-from conicbundle.errors import InputError
+from conicbundle.linalg.affine.matrix_function import FactorProducts, MatrixFunction, Singles
+from conicbundle.linalg.rows import Rows
 from conicbundle.linalg.svec import smat, svec, svec_layout, svec_length
-from conicbundle.subproblem.rows import Rows
+from conicbundle.runtime.arrays import Floats, as_floats
+from conicbundle.runtime.errors import InputError
 
 Product = Callable[[Floats, Floats], Any]
 

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, MatrixLike, Sparse, as_sparse, as_symmetric
 from conicbundle.bundle.evaluation import Request
-from conicbundle.bundle.functions.coefficients import Coefficient, entries_of, entries_of_all
-from conicbundle.bundle.functions.low_rank_part import is_worth_splitting, split_off_low_rank
 from conicbundle.bundle.functions.matrix_free import MatrixProducts
-from conicbundle.bundle.functions.plain_ritz import plain_ritz_pairs
-from conicbundle.bundle.functions.stored_matrices import StoredMatrices
-from conicbundle.bundle.models.matrix_function import MatrixFunction
 from conicbundle.bundle.models.primal_matrix import upper_support
 from conicbundle.bundle.models.spectral import SpectralEvaluation, SpectralModel, SpectralRequest
 from conicbundle.bundle.problem.oracle import StructuredOracle
-from conicbundle.errors import InputError
-from conicbundle.linalg.eigen import largest_eigenpairs
-from conicbundle.threads import blas_threads_for
+from conicbundle.linalg.affine.coefficients import Coefficient, entries_of, entries_of_all
+from conicbundle.linalg.affine.low_rank_part import is_worth_splitting, split_off_low_rank
+from conicbundle.linalg.affine.matrix_function import MatrixFunction
+from conicbundle.linalg.affine.stored_matrices import StoredMatrices
+from conicbundle.linalg.eigen.block_lanczos import largest_eigenpairs
+from conicbundle.linalg.eigen.lanczos import plain_ritz_pairs
+from conicbundle.runtime.arrays import Floats, MatrixLike, Sparse, as_sparse, as_symmetric
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.threads import blas_threads_for
 
 AFFORDABLE_FLOPS = 2e9  # for a subproblem: about as long as a few ascents
 

@@ -8,12 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from conicbundle.arrays import Floats, Matrix, MatrixLike, as_floats, as_symmetric
 from conicbundle.bundle.models.model import Model
 from conicbundle.bundle.models.polyhedral import PolyhedralModel
 from conicbundle.bundle.models.tangent import TangentModel
 from conicbundle.bundle.problem.oracle import Oracle, StructuredOracle, origin_of
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import Floats, Matrix, MatrixLike, as_floats, as_symmetric
+from conicbundle.runtime.errors import InputError
 from conicbundle.subproblem.metric import Metric, coupled_variables
 
 # A dense factor of more variables would cost each step more than it saves.

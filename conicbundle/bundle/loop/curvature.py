@@ -14,8 +14,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.bundle.spread import Spread
-from conicbundle.arrays import Floats, Matrix, to_dense
 from conicbundle.bundle.loop.proposal import Proposal
+from conicbundle.runtime.arrays import Floats, Matrix, to_dense
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.metric import Metric
 

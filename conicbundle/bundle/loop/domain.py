@@ -8,16 +8,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.subproblem.vectors import Vector
-from conicbundle.arrays import Floats
 from conicbundle.bundle.evaluation import NOISE, Answer, OracleError, OutsideDomain
 from conicbundle.bundle.problem.ground_set import FEASIBILITY, Cuts, EmptyGroundSetError, GroundSet
 from conicbundle.bundle.problem.objective import Objective
-from conicbundle.limits import Limits, OutOfTimeError
+from conicbundle.linalg.rows import VectorRows
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.limits import Limits, OutOfTimeError
 from conicbundle.subproblem.active_set import ActiveSet, fits_in_memory
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.metric import Metric
 from conicbundle.subproblem.problem import Block, Subproblem
-from conicbundle.subproblem.rows import VectorRows
 from conicbundle.subproblem.solution import Accuracy
 
 # A projection on a cut never enters a curved domain, so it goes further by a share of its length.

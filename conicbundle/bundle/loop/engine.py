@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.bundle.evaluation import Evaluation, NotFiniteError, Request
 from conicbundle.bundle.loop.domain import (
     Anchor,
@@ -28,13 +27,14 @@ from conicbundle.bundle.problem.ground_set import GroundSet
 from conicbundle.bundle.problem.objective import Objective, Point
 from conicbundle.bundle.sums.evaluator import Evaluator, Submitter
 from conicbundle.bundle.sums.sum_model import Part
-from conicbundle.limits import Limits
-from conicbundle.status import Status
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.limits import Limits
+from conicbundle.runtime.status import Status
+from conicbundle.runtime.threads import blas_threads_for
 from conicbundle.subproblem.iterate import steepest_gradient
 from conicbundle.subproblem.kkt.system import KKTSolver
 from conicbundle.subproblem.solution import Accuracy
 from conicbundle.subproblem.solver import SubproblemSolver
-from conicbundle.threads import blas_threads_for
 
 # All are shares of the decrease that the model predicts. An oracle's error stays well below what a
 # descent step has to achieve, or a far too long step could pass for one and spoil the centre.

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from conicbundle._kernels.subproblem.vectors import Vector, combination
-from conicbundle.arrays import Floats
 from conicbundle.bundle.evaluation import Answer, Evaluation, Request
 from conicbundle.bundle.loop.domain import OutsideError, cuts_of
 from conicbundle.bundle.loop.proposal import Proposal
@@ -19,7 +18,8 @@ from conicbundle.bundle.sums.evaluator import Evaluator
 from conicbundle.bundle.sums.layout import Layout
 from conicbundle.bundle.sums.sharing import Sharing
 from conicbundle.bundle.sums.sum_model import Part, empty_parts, questions_for
-from conicbundle.threads import blas_threads_for
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.threads import blas_threads_for
 
 
 class Valued(NamedTuple):

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Indices
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.loop.engine import Problem
 from conicbundle.bundle.models.model import Model
@@ -15,7 +14,8 @@ from conicbundle.bundle.problem.compose import Term
 from conicbundle.bundle.problem.objective import Objective
 from conicbundle.bundle.problem.oracle import Oracle, StructuredOracle
 from conicbundle.bundle.sums.sum_model import Part, empty_parts
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import Floats, Indices
+from conicbundle.runtime.errors import InputError
 
 
 def with_appended_variables(

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from conicbundle._kernels.subproblem.vectors import clipped_sum
-from conicbundle.arrays import Floats
 from conicbundle.bundle.models.model import Weights
 from conicbundle.bundle.problem.ground_set import GroundSet
 from conicbundle.bundle.sums.assembly import Assembly
+from conicbundle.runtime.arrays import Floats
 from conicbundle.subproblem.iterate import steepest_gradient
 from conicbundle.subproblem.metric import Metric
 from conicbundle.subproblem.solution import Solution

@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conicbundle.arrays import Floats, Indices, as_floats, as_vector
 from conicbundle.bundle.loop.curvature import DYNAMIC_METRICS, Curvature
 from conicbundle.bundle.loop.proposal import Proposal
 from conicbundle.bundle.loop.weight import Weight
-from conicbundle.choices import check_choice
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import Floats, Indices, as_floats, as_vector
+from conicbundle.runtime.choices import check_choice
+from conicbundle.runtime.errors import InputError
 from conicbundle.subproblem.metric import Metric
 
 MetricLike: TypeAlias = str | ArrayLike | tuple[ArrayLike, ArrayLike]

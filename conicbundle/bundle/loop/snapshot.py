@@ -15,7 +15,7 @@ from conicbundle.bundle.problem.ground_set import Cuts
 from conicbundle.bundle.problem.objective import Objective
 from conicbundle.bundle.problem.oracle import StructuredOracle
 from conicbundle.bundle.sums.sum_model import Part, empty_parts
-from conicbundle.checkpoint import fingerprint
+from conicbundle.runtime.checkpoint import fingerprint
 from conicbundle.subproblem.metric import Metric
 
 

@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
-from conicbundle.arrays import Floats
 from conicbundle.bundle.loop.modelled import ModelledFunction
 from conicbundle.bundle.loop.proposal import Proposal
 from conicbundle.bundle.loop.proximal import ProximalTerm
 from conicbundle.bundle.loop.trail import Trail
 from conicbundle.bundle.loop.weight import Weight
+from conicbundle.runtime.arrays import Floats
 
 # A cutting plane is worth more near the centre than at the end of the step, where the model is at
 # its worst. By convexity, one that denies the shorter step its decrease denies the whole one too.

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 from conicbundle.subproblem.metric import Metric
 
 # A centre is remembered each time the steps have grown by this factor.

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats
 from conicbundle.bundle.evaluation import Evaluation
 from conicbundle.bundle.models.model import Model, Weights
+from conicbundle.linalg.rows import MatrixRows
+from conicbundle.runtime.arrays import Floats
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.problem import Block
-from conicbundle.subproblem.rows import MatrixRows
 
 
 class BoxModel(Model):

@@ -12,11 +12,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from conicbundle.arrays import Floats, Mask
-from conicbundle.bundle.models.matrix_function import MatrixFunction
-from conicbundle.limits import check_time
-from conicbundle.linalg.subspace import ritz_pairs
+from conicbundle.linalg.affine.matrix_function import MatrixFunction
+from conicbundle.linalg.eigen.subspace import ritz_pairs
 from conicbundle.linalg.svec import svec
+from conicbundle.runtime.arrays import Floats, Mask
+from conicbundle.runtime.limits import check_time
 
 # The cluster reaches so many times as far below X's own value as it does above.
 DEPTH = 3.0

@@ -13,15 +13,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conicbundle._kernels.bundle.ascent import FactorWalk
-from conicbundle.arrays import Floats
+from conicbundle._kernels.lowrank.ascent import FactorWalk
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.balance import residual_cost
 from conicbundle.bundle.models.ascent_stops import Errors, Stop, at_fixed_share
 from conicbundle.bundle.models.cluster import Cluster
-from conicbundle.bundle.models.matrix_function import FactorProducts, MatrixFunction, Singles
 from conicbundle.bundle.models.response import Response
-from conicbundle.linalg.subspace import top_of_span
+from conicbundle.linalg.affine.matrix_function import FactorProducts, MatrixFunction, Singles
+from conicbundle.linalg.eigen.subspace import top_of_span
+from conicbundle.runtime.arrays import Floats
 
 # With fewer variables, the subspace alone finds the solution in a few bundle steps.
 FEWEST_VARIABLES = 100

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 
 LINE = 16  # columns that share a cache line, and so cost hardly more than one
 GROWTH = 1.4

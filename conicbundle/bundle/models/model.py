@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Indices
 from conicbundle.bundle.evaluation import Evaluation, Request
+from conicbundle.runtime.arrays import Floats, Indices
 from conicbundle.subproblem.problem import Block
 
 ONE_TRACE = np.ones(1)

@@ -16,13 +16,13 @@ from conicbundle._kernels.subproblem.vectors import (
     dense_rows,
     sparse_rows,
 )
-from conicbundle.arrays import Floats, Indices, as_vector
 from conicbundle.bundle.evaluation import NOISE, Evaluation, OracleError
 from conicbundle.bundle.models.model import Model, Weights
 from conicbundle.bundle.models.primal_data import combine, pack, unpack
+from conicbundle.linalg.rows import VectorRows
+from conicbundle.runtime.arrays import Floats, Indices, as_vector
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.problem import Block
-from conicbundle.subproblem.rows import VectorRows
 
 MOST_MINORANTS, MOST_ENTRIES = 1000, 8_000_000
 # A contradiction of up to this share of the value looks like a solver's gap.

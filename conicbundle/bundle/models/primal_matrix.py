@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle._kernels.bundle.spectral_rows import sample_product
-from conicbundle.arrays import Floats, Sparse, with_narrow_indices
-from conicbundle.errors import InputError
+from conicbundle._kernels.affine.spectral_rows import sample_product
+from conicbundle.runtime.arrays import Floats, Sparse, with_narrow_indices
+from conicbundle.runtime.errors import InputError
 
 NEGLIGIBLE_SHARE = 1e-10
 FACTOR_ENTRIES = 60_000

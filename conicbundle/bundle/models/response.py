@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.bundle.argument import Argument
+from conicbundle.runtime.arrays import Floats
 
 
 class Response(NamedTuple):

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Indices, Matrix, to_dense
 from conicbundle.bundle.evaluation import Evaluation
 from conicbundle.bundle.models.model import Model, Weights
-from conicbundle.linalg.subspace import new_directions
+from conicbundle.linalg.eigen.subspace import new_directions
+from conicbundle.linalg.rows import MatrixRows, stack_matrices
+from conicbundle.runtime.arrays import Floats, Indices, Matrix, to_dense
 from conicbundle.subproblem.cones.second_order import SecondOrderCone
 from conicbundle.subproblem.problem import Block
-from conicbundle.subproblem.rows import MatrixRows, stack_matrices
 
 LARGEST_EXACT_CONE = 200
 MOST_DIRECTIONS = 60

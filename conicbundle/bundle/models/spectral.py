@@ -14,23 +14,23 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Indices, Sparse, have_same_pattern
 from conicbundle.bundle.evaluation import Evaluation, Request
 from conicbundle.bundle.models.ascent_stops import AtBalance, Stop, at_fixed_share
 from conicbundle.bundle.models.factor_ascent import ascended, is_worth_ascending
 from conicbundle.bundle.models.factor_rank import sown, with_orthogonal_columns
-from conicbundle.bundle.models.matrix_function import MatrixFunction
 from conicbundle.bundle.models.model import Model, Weights
 from conicbundle.bundle.models.primal_data import pack_matrix, unpack_matrix
 from conicbundle.bundle.models.primal_matrix import PrimalMatrix, Remainder, strongest_columns
 from conicbundle.bundle.models.response import Response
 from conicbundle.bundle.models.spectral_size import Sizes
-from conicbundle.linalg.subspace import new_directions
+from conicbundle.linalg.affine.matrix_function import MatrixFunction
+from conicbundle.linalg.eigen.subspace import new_directions
+from conicbundle.linalg.rows import MatrixRows, Rows
 from conicbundle.linalg.svec import smat, svec
+from conicbundle.runtime.arrays import Floats, Indices, Sparse, have_same_pattern
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.cones.semidefinite import SemidefiniteCone
 from conicbundle.subproblem.problem import Block
-from conicbundle.subproblem.rows import MatrixRows, Rows
 
 # A caller who proves its bounds itself needs values only to steer by: so many times less precise
 # than the engine asks for, and to no less than this share of the error that it allows.

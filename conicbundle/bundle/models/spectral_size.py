@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 
 FIRST_RANK = 6
 MOST_RESERVE = 8

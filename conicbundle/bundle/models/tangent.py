@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.bundle.evaluation import Evaluation, Minorant
 from conicbundle.bundle.models.model import Model, Weights
+from conicbundle.linalg.rows import VectorRows
+from conicbundle.runtime.arrays import Floats
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.problem import Block
-from conicbundle.subproblem.rows import VectorRows
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conicbundle._kernels.subproblem.vectors import Vector, combination
-from conicbundle.arrays import Floats, Indices, Matrix, MatrixLike, as_matrix, as_vector
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.evaluation import OutsideDomain, checked_answer
 from conicbundle.bundle.problem.oracle import Function, Negated, Oracle, StructuredOracle, as_oracle
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import Floats, Indices, Matrix, MatrixLike, as_matrix, as_vector
+from conicbundle.runtime.errors import InputError
 from conicbundle.subproblem.metric import Metric
 
 Sum: TypeAlias = Function | Sequence[Function]

@@ -10,12 +10,20 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from conicbundle.arrays import Floats, HasBounds, Indices, Matrix, Sparse, as_matrix, as_vector
-from conicbundle.blocking import interruptible
-from conicbundle.errors import InputError
-from conicbundle.limits import Limits
+from conicbundle.linalg.rows import stack_matrices
+from conicbundle.runtime.arrays import (
+    Floats,
+    HasBounds,
+    Indices,
+    Matrix,
+    Sparse,
+    as_matrix,
+    as_vector,
+)
+from conicbundle.runtime.blocking import interruptible
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.limits import Limits
 from conicbundle.subproblem.problem import Polyhedron
-from conicbundle.subproblem.rows import stack_matrices
 
 FEASIBILITY = 1e-9
 GRACE_SECONDS = 0.5

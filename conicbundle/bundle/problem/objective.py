@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from conicbundle._kernels.subproblem.vectors import Vector, as_stored
-from conicbundle.arrays import Floats, Indices
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.evaluation import Evaluation
 from conicbundle.bundle.problem.compose import Term
 from conicbundle.bundle.problem.oracle import Oracle, reads_requests
+from conicbundle.runtime.arrays import Floats, Indices
 from conicbundle.subproblem.metric import Metric
 
 _value_and_error = operator.attrgetter("value", "error")

@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.bundle.evaluation import Answer, Request, checked_answer
 from conicbundle.bundle.models.model import Model
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.errors import InputError
 from conicbundle.subproblem.metric import Metric
 
 

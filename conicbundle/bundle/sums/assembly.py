@@ -8,16 +8,16 @@ import numpy as np
 
 from conicbundle._kernels.bundle.minorants import levelled
 from conicbundle._kernels.subproblem.vectors import Vector
-from conicbundle.arrays import Floats
 from conicbundle.bundle.models.model import Weights
 from conicbundle.bundle.problem.compose import Term
 from conicbundle.bundle.problem.objective import Point
 from conicbundle.bundle.sums.layout import Layout
 from conicbundle.bundle.sums.sum_model import Part
+from conicbundle.linalg.rows import VectorRows, stack_rows
+from conicbundle.runtime.arrays import Floats
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.metric import Metric
 from conicbundle.subproblem.problem import Block, Polyhedron, Subproblem
-from conicbundle.subproblem.rows import VectorRows, stack_rows
 from conicbundle.subproblem.solution import Solution
 
 

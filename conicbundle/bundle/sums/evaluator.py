@@ -5,11 +5,11 @@ import os
 from collections.abc import Sequence
 from typing import Any, Protocol
 
-from conicbundle.arrays import Floats
 from conicbundle.bundle.evaluation import Answer, OracleError, Request, checked_answer
 from conicbundle.bundle.models.spectral import SpectralEvaluation
 from conicbundle.bundle.problem.oracle import Oracle
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.errors import InputError
 
 # Short tasks keep all workers busy to the end of a call, but a task on Dask costs milliseconds.
 TASKS_PER_WORKER, TASKS_PER_DASK_THREAD = 16, 4

@@ -5,10 +5,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.bundle.models.polyhedral import PolyhedralModel
 from conicbundle.bundle.problem.objective import Objective, Point
 from conicbundle.bundle.sums.sum_model import Part
+from conicbundle.runtime.arrays import Floats
 
 
 class Layout:

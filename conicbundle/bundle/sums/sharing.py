@@ -11,7 +11,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.subproblem.vectors import Vector
-from conicbundle.arrays import Floats, Indices
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.evaluation import Evaluation
 from conicbundle.bundle.models.polyhedral import PolyhedralModel
@@ -19,6 +18,7 @@ from conicbundle.bundle.problem.objective import Objective
 from conicbundle.bundle.problem.oracle import StructuredOracle
 from conicbundle.bundle.sums.sum_model import Part, empty_parts
 from conicbundle.linalg.cholesky import Cholesky
+from conicbundle.runtime.arrays import Floats, Indices
 from conicbundle.subproblem.sparsity import coupling_pattern
 
 FEW = 4

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from conicbundle._kernels.subproblem.vectors import Vector, combination
-from conicbundle.arrays import Floats
 from conicbundle.bundle.evaluation import Evaluation, Minorant, OracleError, Request
 from conicbundle.bundle.models.model import Model, Weights
 from conicbundle.bundle.models.polyhedral import PolyhedralModel
@@ -16,6 +15,7 @@ from conicbundle.bundle.models.tangent import TangentModel
 from conicbundle.bundle.problem.compose import Term
 from conicbundle.bundle.problem.objective import Objective
 from conicbundle.bundle.problem.oracle import StructuredOracle
+from conicbundle.runtime.arrays import Floats
 
 FEWEST_MINORANTS = 8
 

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.graphs.odd_cycles import CycleFinder
-from conicbundle.arrays import Floats, Indices, Sparse, with_narrow_indices
-from conicbundle.limits import check_time
+from conicbundle.runtime.arrays import Floats, Indices, Sparse, with_narrow_indices
+from conicbundle.runtime.limits import check_time
 
 Cycle: TypeAlias = tuple[int, ...]
 

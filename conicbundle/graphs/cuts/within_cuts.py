@@ -3,12 +3,12 @@
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle._kernels.bundle.spectral_rows import sample_product
-from conicbundle.arrays import Floats, Sparse, with_narrow_indices
+from conicbundle._kernels.affine.spectral_rows import sample_product
 from conicbundle.graphs.cuts.odd_cycles import separate_odd_cycles
 from conicbundle.graphs.relaxation.enclosure import Primal
 from conicbundle.graphs.relaxation.inequalities import Cuts
 from conicbundle.graphs.relaxation.problem import Relaxation
+from conicbundle.runtime.arrays import Floats, Sparse, with_narrow_indices
 
 LEAST_VIOLATION = 1e-10
 

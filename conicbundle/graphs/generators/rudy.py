@@ -9,9 +9,9 @@ from fractions import Fraction
 import numpy as np
 
 from conicbundle._kernels.graphs.graphbase import distinct_pairs, uniform
-from conicbundle.arrays import Floats, Indices
-from conicbundle.errors import InputError
 from conicbundle.graphs.graph import MAX_EDGES, MAX_VERTICES, EdgeList, Graph
+from conicbundle.runtime.arrays import Floats, Indices
+from conicbundle.runtime.errors import InputError
 
 _PARAMETERS = {
     "-rnd_graph": ("VERTICES", "PERCENT", "SEED"),

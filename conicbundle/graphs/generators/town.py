@@ -18,8 +18,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Indices, Sparse, random_generator, with_narrow_indices
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import (
+    Floats,
+    Indices,
+    Sparse,
+    random_generator,
+    with_narrow_indices,
+)
+from conicbundle.runtime.errors import InputError
 
 _GROUP_SIZES = np.array([5770, 6000, 600, 30, 200])
 _YOUNG, _ADULTS, _ELDERLY, _CARERS, _SHOP_STAFF = range(5)

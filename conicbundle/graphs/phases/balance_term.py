@@ -8,8 +8,8 @@ then chases it in circles. Here the multiplier Vᵀa turns with V.
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.graphs.relaxation.problem import BalancedForm
+from conicbundle.runtime.arrays import Floats
 
 # What a shift of all rows costs, over the sum of what it costs to move each row alone.
 STIFFNESS = 0.5

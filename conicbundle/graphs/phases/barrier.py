@@ -7,7 +7,7 @@ import numpy as np
 from conicbundle.barrier.unit_diagonal import maximise_with_unit_diagonal
 from conicbundle.graphs.phases.phase import Context, Phase, Report
 from conicbundle.graphs.relaxation.scaled_form import Estimate
-from conicbundle.status import Status
+from conicbundle.runtime.status import Status
 
 
 class BarrierPhase(Phase):

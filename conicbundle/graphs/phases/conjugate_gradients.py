@@ -14,12 +14,12 @@ from scipy.linalg.blas import daxpy
 
 from conicbundle._kernels.graphs.spheres import make_tangent, move
 from conicbundle._kernels.linalg.block_operators import aligned_zeros, multiply_some_rows
-from conicbundle.arrays import Floats
 from conicbundle.graphs.phases.factor import Factor, Inspection, noise, principal_axes
 from conicbundle.graphs.relaxation.problem import BalancedForm, weighted_gram
 from conicbundle.graphs.relaxation.scaled_form import Estimate
 from conicbundle.graphs.relaxation.spectrum import Spectrum
-from conicbundle.threads import blas_threads_for
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.threads import blas_threads_for
 
 LINE = 8
 SEED = 0.2  # the squared entries of a new column, where it is large, over those of an old one

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Indices
 from conicbundle.bundle.balance import LENIENT_DESCENT, balancing_factor, residual_cost
 from conicbundle.bundle.evaluation import Request
 from conicbundle.bundle.loop.engine import Problem
@@ -22,7 +21,8 @@ from conicbundle.graphs.relaxation.inequalities import Cuts
 from conicbundle.graphs.relaxation.scaled_form import Estimate
 from conicbundle.graphs.rounding.hyperplanes import quick_cut
 from conicbundle.graphs.rounding.search import Search
-from conicbundle.linalg.eigen import LARGEST_DENSE_ORDER
+from conicbundle.linalg.eigen.block_lanczos import LARGEST_DENSE_ORDER
+from conicbundle.runtime.arrays import Floats, Indices
 from conicbundle.subproblem.kkt.auto import AutomaticSolver
 
 # On a smaller graph the model's subspace is the whole space, or nearly.

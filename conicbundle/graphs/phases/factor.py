@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from conicbundle.arrays import Floats
 from conicbundle.graphs.relaxation.scaled_form import Estimate
+from conicbundle.runtime.arrays import Floats
 
 # A column whose squared length is below this share of the longest is noise of single precision.
 NOISE = 1e-9

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from conicbundle._kernels.graphs.sweeps import MOST_COLUMNS
-from conicbundle.arrays import Floats
 from conicbundle.graphs.phases.conjugate_gradients import SmoothFactor
 from conicbundle.graphs.phases.factor import Factor, Inspection, noise
 from conicbundle.graphs.phases.phase import Context, Phase, Report, State
 from conicbundle.graphs.phases.sweeps import SweptFactor
 from conicbundle.graphs.relaxation.problem import BalancedForm
 from conicbundle.graphs.relaxation.scaled_form import Estimate
-from conicbundle.threads import blas_threads_for
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.threads import blas_threads_for
 
 DEAD = 1e-4  # share of the mean squared length, below which a column does not count
 FIRST_INSPECTION = 60  # iterations after the start, or after new columns

@@ -11,7 +11,7 @@ import numpy as np
 from conicbundle.graphs.relaxation.certifier import Certifier
 from conicbundle.graphs.relaxation.enclosure import Enclosure
 from conicbundle.graphs.relaxation.scaled_form import Estimate
-from conicbundle.limits import Limits
+from conicbundle.runtime.limits import Limits
 from conicbundle.subproblem.kkt.system import KKTSolver
 
 

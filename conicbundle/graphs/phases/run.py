@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats
-from conicbundle.checkpoint import Checkpoint, fingerprint
 from conicbundle.graphs.options import Options
 from conicbundle.graphs.phases.cutting_planes import CuttingPlanePhase
 from conicbundle.graphs.phases.low_rank import LowRankPhase
@@ -21,10 +19,12 @@ from conicbundle.graphs.relaxation.certifier import Certifier
 from conicbundle.graphs.relaxation.enclosure import Enclosure
 from conicbundle.graphs.relaxation.problem import Relaxation
 from conicbundle.graphs.relaxation.scaled_form import Estimate, rigid_solution
-from conicbundle.limits import Limits, OutOfTimeError
-from conicbundle.linalg.definiteness import Orderings
-from conicbundle.progress import Progress
-from conicbundle.status import Status
+from conicbundle.proof.definiteness import Orderings
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.checkpoint import Checkpoint, fingerprint
+from conicbundle.runtime.limits import Limits, OutOfTimeError
+from conicbundle.runtime.progress import Progress
+from conicbundle.runtime.status import Status
 from conicbundle.subproblem.kkt.by_name import as_kkt_solver
 
 COLUMNS = {

@@ -4,7 +4,7 @@ A run may end a second and a tenth of its limit late, and two seconds after Ctrl
 bound needs beyond its part of that is taken from the methods.
 """
 
-from conicbundle.limits import Limits
+from conicbundle.runtime.limits import Limits
 
 # Seconds after the limit, or after Ctrl-C, and in addition a share of the limit.
 BOUND_GRACE, ROUNDING_GRACE, SHARE = 0.55, 0.8, 0.06

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Sparse
 from conicbundle.bundle.evaluation import Request
 from conicbundle.bundle.functions.max_eigenvalue import SpectralOracle
 from conicbundle.bundle.loop.engine import Engine, Problem, Settings
@@ -22,7 +21,8 @@ from conicbundle.graphs.phases.phase import Context, Phase, Report, State
 from conicbundle.graphs.relaxation.enclosure import EPSILON
 from conicbundle.graphs.relaxation.inequalities import Cuts
 from conicbundle.graphs.relaxation.scaled_form import Estimate, matrix_function
-from conicbundle.threads import blas_threads_for
+from conicbundle.runtime.arrays import Floats, Sparse
+from conicbundle.runtime.threads import blas_threads_for
 
 # The first weight, in units of the dual's curvature away from the top of the spectrum.
 FIRST_WEIGHT = 2.0

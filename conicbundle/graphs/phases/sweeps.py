@@ -32,7 +32,7 @@ from conicbundle.graphs.relaxation.problem import (
     weighted_gram,
 )
 from conicbundle.graphs.relaxation.scaled_form import Estimate
-from conicbundle.threads import blas_threads_for
+from conicbundle.runtime.threads import blas_threads_for
 
 # So many plain sweeps take out the local ripples that either kind of acceleration leaves.
 CALMING_SWEEPS = 4

@@ -9,8 +9,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from conicbundle.arrays import Floats
-from conicbundle.errors import InputError
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.errors import InputError
 
 Side: TypeAlias = NDArray[np.int8]
 

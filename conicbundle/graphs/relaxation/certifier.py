@@ -8,16 +8,16 @@ from functools import cached_property, partial
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Sparse, with_narrow_indices
-from conicbundle.blocking import interruptible
 from conicbundle.graphs.relaxation.enclosure import EPSILON, Dual
 from conicbundle.graphs.relaxation.problem import Relaxation, absolute_row_sums
 from conicbundle.graphs.relaxation.scaled_form import Estimate
 from conicbundle.graphs.relaxation.spectrum import Repair, Spectrum
-from conicbundle.limits import Limits, OutOfTimeError
-from conicbundle.linalg.definiteness import MOST_BYTES, MOST_FLOPS, Orderings, Prover
-from conicbundle.progress import Progress
-from conicbundle.threads import blas_threads_for
+from conicbundle.proof.definiteness import MOST_BYTES, MOST_FLOPS, Orderings, Prover
+from conicbundle.runtime.arrays import Floats, Sparse, with_narrow_indices
+from conicbundle.runtime.blocking import interruptible
+from conicbundle.runtime.limits import Limits, OutOfTimeError
+from conicbundle.runtime.progress import Progress
+from conicbundle.runtime.threads import blas_threads_for
 
 MOST_ATTEMPTS = 12
 SPARE = 0.03  # the share of its slack by which a proof's margin may raise a bound

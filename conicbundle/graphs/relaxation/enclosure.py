@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.graphs.relaxation.inequalities import Cuts
 from conicbundle.graphs.relaxation.problem import Relaxation
+from conicbundle.runtime.arrays import Floats
 
 EPSILON = float(np.finfo(float).eps)
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Indices, Sparse, with_narrow_indices
+from conicbundle.runtime.arrays import Floats, Indices, Sparse, with_narrow_indices
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from conicbundle._kernels.graphs.laplacian import ApproximateFactor
-from conicbundle.arrays import Floats
-from conicbundle.blocking import interruptible
 from conicbundle.graphs.relaxation.problem import BalancedForm
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.blocking import interruptible
 
 # A factor serves for diagonals that are within this ratio of its own.
 REACH = 4.0

@@ -11,8 +11,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from conicbundle._kernels.linalg.block_operators import aligned_zeros, multiply_some_rows
-from conicbundle.arrays import Floats, Sparse, with_narrow_indices
 from conicbundle.graphs.relaxation.balance import Balance
+from conicbundle.runtime.arrays import Floats, Sparse, with_narrow_indices
 
 # The gap's denominator is at least this share of the sum of the absolute weights.
 GAP_FLOOR = 1e-4

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Sparse
-from conicbundle.bundle.functions.coefficients import Entries
-from conicbundle.bundle.functions.stored_matrices import StoredMatrices
 from conicbundle.graphs.relaxation.inequalities import Cuts
 from conicbundle.graphs.relaxation.problem import BalancedForm
+from conicbundle.linalg.affine.coefficients import Entries
+from conicbundle.linalg.affine.stored_matrices import StoredMatrices
+from conicbundle.runtime.arrays import Floats, Sparse
 
 
 class Estimate(NamedTuple):

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from conicbundle._kernels.linalg.block_operators import aligned_zeros
-from conicbundle.arrays import Floats
 from conicbundle.graphs.relaxation.preconditioner import Preconditioner
 from conicbundle.graphs.relaxation.problem import BalancedForm, product_panels, row_panels
 from conicbundle.graphs.relaxation.scaled_form import Estimate, matrix_function, variables_of
-from conicbundle.limits import check_time
-from conicbundle.linalg.eigen import search_from_random_start
-from conicbundle.threads import blas_threads_for
+from conicbundle.linalg.eigen.block_lanczos import search_from_random_start
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.limits import check_time
+from conicbundle.runtime.threads import blas_threads_for
 
 BLOCK = 8
 # The random half of a block needs some steps before it can show what the other half has missed.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from conicbundle._kernels.graphs.leaves import follow_stems, peel_leaves
-from conicbundle.arrays import Floats, Sparse, with_narrow_indices
+from conicbundle.runtime.arrays import Floats, Sparse, with_narrow_indices
 
 
 class Trees:

@@ -11,11 +11,11 @@ from contextlib import suppress
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Sparse, with_narrow_indices
 from conicbundle.graphs.relaxation.balance import Balance, Side
 from conicbundle.graphs.rounding.multilevel import combined, fresh_cut
 from conicbundle.graphs.rounding.search import Search
-from conicbundle.limits import Limits
+from conicbundle.runtime.arrays import Floats, Sparse, with_narrow_indices
+from conicbundle.runtime.limits import Limits
 
 # Temperatures are in units of the pull that random sides exert on a vertex. Spin glasses, the
 # hardest case, freeze within the first range. A bisection starts hotter, to let its border wander.

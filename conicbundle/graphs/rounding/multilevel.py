@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.graphs.local_search import cluster
-from conicbundle.arrays import Floats, Indices, with_narrow_indices
 from conicbundle.graphs.relaxation.balance import Side
 from conicbundle.graphs.rounding.search import Search
+from conicbundle.runtime.arrays import Floats, Indices, with_narrow_indices
 
 COARSEST = 60  # clusters of equal size
 TRIES = 4  # on the coarsest graph

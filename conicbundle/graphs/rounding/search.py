@@ -10,10 +10,10 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from conicbundle._kernels.graphs.local_search import Cut
-from conicbundle.arrays import Floats, Sparse
 from conicbundle.graphs.relaxation.balance import Balance, Side
 from conicbundle.graphs.relaxation.problem import absolute_row_sums
-from conicbundle.limits import Limits
+from conicbundle.runtime.arrays import Floats, Sparse
+from conicbundle.runtime.limits import Limits
 
 _ANNEALING_WORK = 2.5e7  # visits of a vertex
 _WORK_BETWEEN_CHECKS = 1e6

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.graphs.graph import EdgeList
 from conicbundle.io.table import BLANKS, Table, read_table
 from conicbundle.io.text import Text, excerpt
+from conicbundle.runtime.arrays import Floats
 
 _KINDS = ("edge", "edges", "col")
 _FIRST_LINE = re.compile(rb"^[ \t]*+[^c#%\n].*", re.MULTILINE)

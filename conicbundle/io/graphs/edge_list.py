@@ -6,8 +6,6 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from conicbundle._kernels.io.fields import number_names, split
-from conicbundle.arrays import Floats, Indices
-from conicbundle.blocking import interruptible
 from conicbundle.graphs.graph import EdgeList
 from conicbundle.io.foreign import START_BYTES
 from conicbundle.io.graphs.columns import MOST_COLUMNS, find_columns
@@ -15,6 +13,8 @@ from conicbundle.io.graphs.labels import cleaned
 from conicbundle.io.graphs.titles import Columns, names_both_ends
 from conicbundle.io.table import Table
 from conicbundle.io.text import decode, excerpt
+from conicbundle.runtime.arrays import Floats, Indices
+from conicbundle.runtime.blocking import interruptible
 
 _TAG = re.compile(rb"^[ \t]*+[#%]\w.*", re.MULTILINE)
 # What a spreadsheet shows for a formula that failed, in any language: #N/A, #REF!, #NAME?

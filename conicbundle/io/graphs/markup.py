@@ -8,12 +8,12 @@ from numbers import Real
 from types import ModuleType
 from typing import Any
 
-from conicbundle.errors import InputError, MissingExtraError, import_extra
 from conicbundle.graphs.graph import EdgeList, networkx_edges
 from conicbundle.graphs.weight_errors import sums_are_exact
 from conicbundle.io.foreign import START_BYTES
 from conicbundle.io.graphs.labels import as_labels
 from conicbundle.io.text import Text, decode, excerpt
+from conicbundle.runtime.errors import InputError, MissingExtraError, import_extra
 
 _PROLOGUE = rb"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>]*+>)*+"
 _STARTS = {

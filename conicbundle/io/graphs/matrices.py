@@ -8,13 +8,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.io.fields import number_names
-from conicbundle.arrays import Floats, as_floats
-from conicbundle.errors import InputError
 from conicbundle.graphs.graph import MAX_VERTICES, EdgeList
 from conicbundle.graphs.weight_errors import are_unrounded, listed_entries
 from conicbundle.io.graphs.labels import as_labels, cleaned
 from conicbundle.io.table import Table, are_counts
 from conicbundle.io.text import ArrayFile
+from conicbundle.runtime.arrays import Floats, as_floats
+from conicbundle.runtime.errors import InputError
 
 _WIDEST_EDGE = 3
 

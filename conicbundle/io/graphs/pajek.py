@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from conicbundle._kernels.io.fields import number_names
-from conicbundle.arrays import Floats, Indices
 from conicbundle.graphs.graph import EdgeList
 from conicbundle.io.foreign import START_BYTES
 from conicbundle.io.graphs.labels import as_labels, cleaned
 from conicbundle.io.table import BLANKS, Table, read_table
 from conicbundle.io.text import Text, decode, excerpt
+from conicbundle.runtime.arrays import Floats, Indices
 
 _START = re.compile(rb"(?:\s|%[^\n]*+)*+\*(vertices|network)\s", re.IGNORECASE)
 _TITLE = re.compile(rb"^[ \t]*+\*(\w*)", re.MULTILINE)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from conicbundle._kernels.io.fields import number_names
-from conicbundle.arrays import Floats
 from conicbundle.io.table import BLANKS, Table, are_counts
 from conicbundle.io.text import excerpt
+from conicbundle.runtime.arrays import Floats
 
 _NODE = r"(node|vertex|id|name)"
 _TAIL_TITLE = re.compile(rf"(source|src|from|tail|start|origin){_NODE}*|{_NODE}+[1a]|[ui]|v1")

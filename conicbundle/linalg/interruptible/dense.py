@@ -13,8 +13,8 @@ import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 from scipy.linalg.lapack import dpotrf
 
-from conicbundle.arrays import Floats
-from conicbundle.limits import check_time
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.limits import check_time
 
 _STEP_FLOPS = 4e9
 _PANEL = 512  # columns; enough for BLAS to reach its full speed

@@ -8,8 +8,8 @@ from typing import Any
 
 from scipy.sparse import linalg
 
-from conicbundle.arrays import Floats, Sparse
-from conicbundle.blocking import interruptible
+from conicbundle.runtime.arrays import Floats, Sparse
+from conicbundle.runtime.blocking import interruptible
 
 _ALWAYS_QUICK = 1000  # an order at which even a dense factor takes well under a second
 

@@ -7,9 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Matrix
-from conicbundle.errors import InputError
-from conicbundle.limits import Limits
 from conicbundle.qp.linear import matrix_free, sparsified
 from conicbundle.qp.linear.costs import (
     LARGEST_DENSE_FACTOR,
@@ -23,6 +20,9 @@ from conicbundle.qp.linear.names import MATRIX_FREE
 from conicbundle.qp.linear.selection import Sparsification
 from conicbundle.qp.linear.system import LinearSolver
 from conicbundle.qp.matrices import LinearMap, is_diagonal, is_operator
+from conicbundle.runtime.arrays import Matrix
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.limits import Limits
 
 # Dense rows and columns were left out to save memory, so they come back only as a last resort.
 _SPARSIFIED_ENDURANCE = 1e3

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Matrix, Sparse
 from conicbundle.linalg.cholesky import Cholesky
 from conicbundle.qp.linear.direct import ColumnCholesky, RowCholesky, SaddleLDL
 from conicbundle.qp.linear.krylov import SaddleMinres
@@ -16,6 +15,7 @@ from conicbundle.qp.linear.selection import Sparsification
 from conicbundle.qp.linear.sparsified import BlockDiagonal, SparsifiedCholesky
 from conicbundle.qp.linear.system import LinearSolver
 from conicbundle.qp.matrices import densified, is_diagonal
+from conicbundle.runtime.arrays import Matrix, Sparse
 
 _SUPERNODAL_GAIN = 6
 _FORMING_COST = 10  # of one term of a sparse AGAᵀ

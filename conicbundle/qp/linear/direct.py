@@ -3,11 +3,11 @@
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Matrix
 from conicbundle.linalg.ldl import QuasiDefinite
 from conicbundle.qp.linear.gram import Gram
 from conicbundle.qp.linear.system import Breakdown, Diagonals, LinearSolver, Tolerance
 from conicbundle.qp.matrices import densified
+from conicbundle.runtime.arrays import Floats, Matrix
 
 
 class SaddleLDL(LinearSolver):

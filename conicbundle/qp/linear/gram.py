@@ -4,10 +4,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
-from conicbundle.arrays import Floats, Matrix, to_dense
 from conicbundle.linalg.cholesky import Cholesky, Factor
 from conicbundle.linalg.interruptible.dense import add_gram, cholesky_in_place
 from conicbundle.qp.linear.system import Breakdown
+from conicbundle.runtime.arrays import Floats, Matrix, to_dense
 
 _PANEL_COLUMNS = 2048
 

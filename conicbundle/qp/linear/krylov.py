@@ -8,11 +8,11 @@ import numpy as np
 from conicbundle._kernels.linalg.composite import ChainedOperator, SchurOperator
 from conicbundle._kernels.linalg.operators import CallbackOperator, DiagonalOperator, Operator
 from conicbundle._kernels.qp.saddle import DenseNormalOperator, SaddleOperator
-from conicbundle.arrays import Floats
-from conicbundle.limits import check_time
 from conicbundle.linalg.krylov import KrylovSolution, conjugate_gradients, minres
 from conicbundle.qp.linear.system import Diagonals, LinearSolver, Tolerance
 from conicbundle.qp.matrices import LinearMap, densified, kernel_operator
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.limits import check_time
 
 
 class Preconditioner(ABC):

@@ -4,7 +4,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.linalg.operators import DiagonalOperator, Operator
-from conicbundle.arrays import Floats, Indices, to_dense
 from conicbundle.linalg.nystrom import nystrom
 from conicbundle.linalg.partial_cholesky import partial_cholesky
 from conicbundle.qp.linear.krylov import Preconditioner
@@ -17,6 +16,7 @@ from conicbundle.qp.matrices import (
     is_operator,
     rows_times,
 )
+from conicbundle.runtime.arrays import Floats, Indices, to_dense
 
 _FIRST_RANK, _MOST_RANK = 16, 1024
 _BLOCK = 64

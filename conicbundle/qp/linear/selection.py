@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Indices, Mask, Sparse
+from conicbundle.runtime.arrays import Floats, Indices, Mask, Sparse
 
 _DENSE_COLUMN, _DENSE_ROW = 0.15, 0.25
 _FEW_ITERATIONS, _MANY_ITERATIONS = 8, 25

@@ -10,7 +10,6 @@ import scipy.sparse as sp
 
 from conicbundle._kernels.linalg.composite import BlockDiagonalOperator
 from conicbundle._kernels.linalg.operators import CallbackOperator, DiagonalOperator, Operator
-from conicbundle.arrays import Floats, Mask, Matrix
 from conicbundle.linalg.cholesky import Cholesky
 from conicbundle.linalg.ldl import QuasiDefinite
 from conicbundle.qp.linear.gram import Gram
@@ -18,6 +17,7 @@ from conicbundle.qp.linear.krylov import Preconditioner, Wrapped
 from conicbundle.qp.linear.selection import BasicColumns, Sparsification
 from conicbundle.qp.linear.system import Breakdown, Diagonals
 from conicbundle.qp.matrices import LinearMap, diagonal_of, scaled
+from conicbundle.runtime.arrays import Floats, Mask, Matrix
 
 
 class _Sparsified(Preconditioner):

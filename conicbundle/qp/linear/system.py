@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 
 
 class Diagonals(NamedTuple):

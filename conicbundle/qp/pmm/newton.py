@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.qp.linear.system import Breakdown, Diagonals, LinearSolver, Tolerance
 from conicbundle.qp.standard_form import Point, StandardForm
+from conicbundle.runtime.arrays import Floats
 
 _REFINEMENTS = 8
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.qp.pmm.newton import Residuals, norm, root_mean_square
 from conicbundle.qp.standard_form import Point, StandardForm
+from conicbundle.runtime.arrays import Floats
 
 _SUFFICIENT_FALL = 0.95
 _LEAST_RHO = 1e-11  # times the size of y over that of v

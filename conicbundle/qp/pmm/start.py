@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.qp.linear.system import LinearSolver, Tolerance
 from conicbundle.qp.pmm.newton import SaddleSystem, norm
 from conicbundle.qp.standard_form import Point, StandardForm
+from conicbundle.runtime.arrays import Floats
 
 _ACCURACY = 1e-4
 _LEAST_SHIFT = 0.1

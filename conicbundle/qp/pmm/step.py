@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.qp.pmm.newton import NewtonSystem, norm
 from conicbundle.qp.standard_form import Point, StandardForm
+from conicbundle.runtime.arrays import Floats
 
 _TO_BOUNDARY = 0.995
 _STUCK, _JAMMED, _SHORT_STEP, _LONG_STEP = 1e-6, 0.01, 0.1, 0.9

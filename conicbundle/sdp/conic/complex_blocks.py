@@ -7,7 +7,7 @@ that is turned by [0, −I; I, 0] is as good. That leaves it n² unknowns in pla
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Indices, Sparse
+from conicbundle.runtime.arrays import Indices, Sparse
 
 ROUNDING = 1e-14
 

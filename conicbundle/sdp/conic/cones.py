@@ -5,12 +5,12 @@ from itertools import pairwise
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Indices, Sparse
 from conicbundle.barrier.cones.split import split_into_cones
 from conicbundle.barrier.cones.vector import SecondOrder
 from conicbundle.barrier.primal import ImplicitMatrix
 from conicbundle.barrier.problem import BlockProblem, Entries
 from conicbundle.barrier.program import ConeProgram
+from conicbundle.runtime.arrays import Floats, Indices, Sparse
 from conicbundle.sdp.conic.form import Layout
 
 

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 from scipy.linalg import qr, solve_triangular
 from scipy.sparse.csgraph import connected_components
 
-from conicbundle.arrays import Floats, Indices, Mask, Sparse
 from conicbundle.barrier.memory import available_memory, too_large
-from conicbundle.limits import check_time
+from conicbundle.runtime.arrays import Floats, Indices, Mask, Sparse
+from conicbundle.runtime.limits import check_time
 
 # Long chains of substitutions can amplify errors, so what few rounds leave goes to QR.
 _SUBSTITUTION_ROUNDS = 3

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Sparse
 from conicbundle.barrier.accuracy import DimacsErrors
+from conicbundle.runtime.arrays import Floats, Sparse
+from conicbundle.runtime.status import Status
 from conicbundle.sdp.conic.complex_blocks import multiplier_basis
-from conicbundle.status import Status
 
 SMALLEST_HERMITIAN_ORDER = 12
 

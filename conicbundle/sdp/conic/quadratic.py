@@ -6,14 +6,14 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from conicbundle.arrays import Sparse
 from conicbundle.barrier.accuracy import DimacsErrors
 from conicbundle.linalg.root import semidefinite_root
 from conicbundle.qp.problem import QuadraticProgram
 from conicbundle.qp.solve import solve_qp
+from conicbundle.runtime.arrays import Sparse
+from conicbundle.runtime.status import Status
 from conicbundle.sdp.conic.form import ConicForm, ConicSolution
 from conicbundle.sdp.conic.solve import ConicRun
-from conicbundle.status import Status
 
 RESCALINGS = 3
 

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats
 from conicbundle.barrier.accuracy import DimacsErrors
 from conicbundle.barrier.memory import available_memory
 from conicbundle.barrier.plan import BarrierOptions, make_plan
-from conicbundle.errors import InputError
-from conicbundle.limits import Limits
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.limits import Limits
+from conicbundle.runtime.status import CUT_SHORT, Status
 from conicbundle.sdp.conic.cones import Cones
 from conicbundle.sdp.conic.elimination import Contradiction, clean_product, eliminate
 from conicbundle.sdp.conic.form import ConicForm, ConicSolution
 from conicbundle.sdp.factored import Factored
 from conicbundle.sdp.result import Answer, Earlier
 from conicbundle.sdp.routing import Job
-from conicbundle.status import CUT_SHORT, Status
 
 # Unknowns from which the barrier method takes so long that the bundle method is tried first, and
 # up to which it takes over if that stalls.

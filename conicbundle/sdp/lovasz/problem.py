@@ -5,11 +5,11 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Indices, with_narrow_indices
 from conicbundle.barrier.problem import BlockProblem
 from conicbundle.barrier.problem import Entries as UpperEntries
-from conicbundle.bundle.functions.coefficients import Entries
-from conicbundle.bundle.functions.stored_matrices import StoredMatrices
+from conicbundle.linalg.affine.coefficients import Entries
+from conicbundle.linalg.affine.stored_matrices import StoredMatrices
+from conicbundle.runtime.arrays import Floats, Indices, with_narrow_indices
 from conicbundle.sdp.lovasz.rounding import StableSets
 from conicbundle.sdp.spectral.form import SpectralForm
 from conicbundle.sdp.spectral.goal import Goal, Verdict

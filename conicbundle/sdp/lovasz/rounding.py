@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Indices, Sparse
+from conicbundle.runtime.arrays import Floats, Indices, Sparse
 
 
 class StableSets:

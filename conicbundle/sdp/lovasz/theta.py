@@ -7,16 +7,18 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Indices, random_generator
 from conicbundle.barrier.memory import available_memory, too_large
 from conicbundle.barrier.method import SETUP_GRACE
 from conicbundle.barrier.plan import BarrierOptions
-from conicbundle.blocking import interruptible
-from conicbundle.choices import CERTIFY_MODES, SDP_METHODS, check_choice
-from conicbundle.errors import InputError
 from conicbundle.graphs.graph import Graph, GraphLike, as_graph
-from conicbundle.limits import Limits, OutOfTimeError, check_tolerance, status_of
-from conicbundle.progress import Progress
+from conicbundle.runtime.arrays import Indices, random_generator
+from conicbundle.runtime.blocking import interruptible
+from conicbundle.runtime.choices import CERTIFY_MODES, SDP_METHODS, check_choice
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.limits import Limits, OutOfTimeError, check_tolerance, status_of
+from conicbundle.runtime.progress import Progress
+from conicbundle.runtime.status import CUT_SHORT, GAP_MESSAGES, Status
+from conicbundle.runtime.threads import limit_threads
 from conicbundle.sdp.forecast import Forecast, Race
 from conicbundle.sdp.lovasz.problem import (
     COLUMNS,
@@ -33,10 +35,8 @@ from conicbundle.sdp.spectral.polish import Polish
 from conicbundle.sdp.spectral.proof import EigenvalueProof
 from conicbundle.sdp.spectral.search import Found, Search
 from conicbundle.sdp.spectral.steps import SpectralSteps
-from conicbundle.status import CUT_SHORT, GAP_MESSAGES, Status
 from conicbundle.subproblem.kkt.by_name import as_kkt_solver
 from conicbundle.subproblem.kkt.system import KKTSolver
-from conicbundle.threads import limit_threads
 
 BYTES_PER_ENTRY = 200  # of the dense matrix, in the barrier method
 ROUNDED_VERTICES, MOST_ROUNDINGS = 200_000, 100  # in all, after the solve

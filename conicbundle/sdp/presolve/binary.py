@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Indices
 from conicbundle.barrier.accuracy import Accuracy
 from conicbundle.barrier.problem import BlockProblem, Entries
+from conicbundle.runtime.arrays import Floats, Indices
 from conicbundle.sdp.factored import Factored
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conicbundle._kernels.bundle.dense_cost import symmetric_dense
-from conicbundle.arrays import Floats, Indices
+from conicbundle._kernels.affine.dense_cost import symmetric_dense
 from conicbundle.barrier.problem import BlockProblem
-from conicbundle.bundle.functions.low_rank_part import is_worth_splitting, split_off_low_rank
+from conicbundle.linalg.affine.low_rank_part import is_worth_splitting, split_off_low_rank
+from conicbundle.runtime.arrays import Floats, Indices
 
 SMALLEST_LOW_RANK_ORDER = 400
 # The graph solvers need fewer products than the bundle method, which wins if its own cost this

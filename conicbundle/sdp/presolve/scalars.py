@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Indices, Mask
 from conicbundle.barrier.problem import BlockProblem, Entries
+from conicbundle.runtime.arrays import Floats, Indices, Mask
 
 
 class Side(NamedTuple):

@@ -6,8 +6,8 @@ preconditioner. Both suffer from rows that are far stiffer than others, such as 
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Mask
 from conicbundle.barrier.problem import Entries
+from conicbundle.runtime.arrays import Floats, Mask
 
 FITTING_ROUNDS = 10
 # Rows of well-scaled data differ by up to this factor, and scaling for that does harm. If more than

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
-from conicbundle.arrays import Floats
 from conicbundle.barrier.problem import BlockProblem
-from conicbundle.limits import check_time
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.limits import check_time
 from conicbundle.sdp.presolve.scalars import Reduced, unreduced, without_scalars
 from conicbundle.sdp.presolve.scaling import fixed_diagonal, scales_by_cost, scales_by_size
 

@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Sparse
 from conicbundle.barrier.problem import Entries as UpperEntries
-from conicbundle.bundle.functions.stored_matrices import StoredMatrices
-from conicbundle.limits import check_time
+from conicbundle.linalg.affine.stored_matrices import StoredMatrices
+from conicbundle.runtime.arrays import Floats, Sparse
+from conicbundle.runtime.limits import check_time
 from conicbundle.sdp.presolve.scalars import Reduced
 from conicbundle.sdp.spectral.splitting import coefficients_of, constant_of
 

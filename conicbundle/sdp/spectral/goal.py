@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+from conicbundle.runtime.status import Status
 from conicbundle.sdp.spectral.iterate import Iterate
-from conicbundle.status import Status
 
 
 class Verdict(NamedTuple):

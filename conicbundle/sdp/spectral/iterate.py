@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 from conicbundle.sdp.spectral.lean import LeanPoint
 
 

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Mask
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.models.ascent_stops import Stop
 from conicbundle.bundle.models.cluster import Cluster
@@ -13,7 +12,8 @@ from conicbundle.bundle.models.factor_ascent import ascended, stiffness_of
 from conicbundle.bundle.models.factor_rank import with_orthogonal_columns
 from conicbundle.bundle.models.response import Response
 from conicbundle.bundle.models.spectral import Aggregate
-from conicbundle.linalg.eigen import LARGEST_DENSE_ORDER
+from conicbundle.linalg.eigen.block_lanczos import LARGEST_DENSE_ORDER
+from conicbundle.runtime.arrays import Floats, Mask
 from conicbundle.sdp.spectral.form import SpectralForm
 
 

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from conicbundle.bundle.functions.plain_ritz import plain_ritz_pairs
 from conicbundle.bundle.models.ascent_stops import AtSecondOrder, AtShare
-from conicbundle.limits import Limits
+from conicbundle.linalg.eigen.lanczos import plain_ritz_pairs
+from conicbundle.runtime.limits import Limits
+from conicbundle.runtime.threads import blas_threads_for
 from conicbundle.sdp.spectral.goal import Goal, Verdict
 from conicbundle.sdp.spectral.iterate import Iterate
 from conicbundle.sdp.spectral.lean import LeanPoint
-from conicbundle.threads import blas_threads_for
 
 # The projection has to leave this share of the allowed error to the eigenvalue, and levelling aims
 # at the second share of what it leaves.

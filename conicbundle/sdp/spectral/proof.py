@@ -5,15 +5,15 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Sparse, with_narrow_indices
-from conicbundle.blocking import interruptible
-from conicbundle.bundle.functions.stored_matrices import StoredMatrices
-from conicbundle.bundle.functions.stored_products import Parts
-from conicbundle.limits import Limits, OutOfTimeError
-from conicbundle.linalg.definiteness import MOST_BYTES, MOST_FLOPS, Orderings, Prover
-from conicbundle.linalg.eigen import search_from_random_start
+from conicbundle.linalg.affine.stored_matrices import StoredMatrices
+from conicbundle.linalg.affine.stored_products import Parts
+from conicbundle.linalg.eigen.block_lanczos import search_from_random_start
 from conicbundle.linalg.interruptible.dense import cholesky_in_place
-from conicbundle.threads import blas_threads_for
+from conicbundle.proof.definiteness import MOST_BYTES, MOST_FLOPS, Orderings, Prover
+from conicbundle.runtime.arrays import Floats, Sparse, with_narrow_indices
+from conicbundle.runtime.blocking import interruptible
+from conicbundle.runtime.limits import Limits, OutOfTimeError
+from conicbundle.runtime.threads import blas_threads_for
 
 FIRST_ROOM = 1e-11
 LARGEST_UNPLANNED_ORDER = 2000  # whose proof takes a tenth of a second, even if it is dense

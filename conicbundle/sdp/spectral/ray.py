@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.barrier.certificates import CONCLUSIVE
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.models.ascent_stops import AtShare
 from conicbundle.bundle.models.factor_ascent import ascended
 from conicbundle.bundle.models.factor_rank import LINE
 from conicbundle.bundle.models.response import Response
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.threads import blas_threads_for
 from conicbundle.sdp.spectral.form import SpectralForm
-from conicbundle.threads import blas_threads_for
 
 MOST_ROUNDS, STEPS, LEAST_GAIN = 30, 1000, 1.2
 # Each round is to leave this share of 𝒜(X), whose penalty outweighs ⟨C, X⟩ by the inverse.

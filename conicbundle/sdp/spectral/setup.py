@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Mask
 from conicbundle.barrier.problem import BlockProblem, Entries
+from conicbundle.runtime.arrays import Floats, Mask
 from conicbundle.sdp.presolve.scalars import Reduced
 from conicbundle.sdp.presolve.trace import prepared
 from conicbundle.sdp.spectral.form import SpectralForm

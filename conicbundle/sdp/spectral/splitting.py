@@ -3,16 +3,16 @@
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle._kernels.bundle.dense_cost import symmetric_dense
-from conicbundle.arrays import Floats, Sparse, with_narrow_indices
+from conicbundle._kernels.affine.dense_cost import symmetric_dense
 from conicbundle.barrier.problem import Entries as UpperEntries
-from conicbundle.bundle.functions.coefficients import Entries, joined
-from conicbundle.bundle.functions.low_rank_part import (
+from conicbundle.linalg.affine.coefficients import Entries, joined
+from conicbundle.linalg.affine.low_rank_part import (
     SMALLEST_ORDER,
     is_worth_splitting,
     split_off_low_rank,
 )
-from conicbundle.limits import check_time
+from conicbundle.runtime.arrays import Floats, Sparse, with_narrow_indices
+from conicbundle.runtime.limits import check_time
 
 
 def constant_of(cost: UpperEntries, order: int) -> tuple[Sparse, tuple[Floats, Floats]]:

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.barrier.certificates import CONCLUSIVE
 from conicbundle.bundle.balance import (
     LARGEST_RISE,
@@ -24,11 +23,12 @@ from conicbundle.bundle.problem.compose import terms_of
 from conicbundle.bundle.problem.ground_set import GroundSet
 from conicbundle.bundle.problem.objective import Objective
 from conicbundle.bundle.sums.sum_model import Part, empty_parts
-from conicbundle.limits import Limits
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.limits import Limits
+from conicbundle.runtime.status import Status
 from conicbundle.sdp.spectral.form import SpectralForm, likely_trace
 from conicbundle.sdp.spectral.iterate import Iterate, Start
 from conicbundle.sdp.spectral.lean import LeanPoint
-from conicbundle.status import Status
 from conicbundle.subproblem.kkt.auto import AutomaticSolver
 from conicbundle.subproblem.kkt.system import KKTSolver
 

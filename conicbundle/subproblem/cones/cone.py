@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 from conicbundle._kernels.cones.scaling import Scaling
-from conicbundle.arrays import Floats, Matrix
-from conicbundle.subproblem.rows import Rows
+from conicbundle.linalg.rows import Rows
+from conicbundle.runtime.arrays import Floats, Matrix
 
 
 class TraceCoupling(NamedTuple):

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.cones.nonnegative import NonnegativeScaling
-from conicbundle.arrays import Floats, Matrix, to_dense
+from conicbundle.linalg.rows import Rows
+from conicbundle.runtime.arrays import Floats, Matrix, to_dense
 from conicbundle.subproblem.cones.cone import Cone, TraceCoupling
-from conicbundle.subproblem.rows import Rows
 
 
 class NonnegativeCone(Cone):

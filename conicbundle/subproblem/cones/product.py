@@ -7,9 +7,9 @@ from typing import TypeVar
 import numpy as np
 
 from conicbundle._kernels.cones.scaling import ProductScaling
-from conicbundle.arrays import Floats, Indices, Matrix
+from conicbundle.linalg.rows import Rows, stack_matrices
+from conicbundle.runtime.arrays import Floats, Indices, Matrix
 from conicbundle.subproblem.cones.cone import Cone, TraceCoupling
-from conicbundle.subproblem.rows import Rows, stack_matrices
 
 Array = TypeVar("Array", Floats, Indices)
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from conicbundle._kernels.cones.second_order import SecondOrderScaling
-from conicbundle.arrays import Floats, Matrix, to_dense
+from conicbundle.linalg.rows import Rows
+from conicbundle.runtime.arrays import Floats, Matrix, to_dense
 from conicbundle.subproblem.cones.cone import Cone, TraceCoupling
-from conicbundle.subproblem.rows import Rows
 
 
 class SecondOrderCone(Cone):

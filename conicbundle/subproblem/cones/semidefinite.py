@@ -3,10 +3,10 @@
 import numpy as np
 
 from conicbundle._kernels.cones.semidefinite import SemidefiniteScaling
-from conicbundle.arrays import Floats, Matrix, to_dense
+from conicbundle.linalg.rows import Rows
 from conicbundle.linalg.svec import smat, svec, svec_layout, svec_length
+from conicbundle.runtime.arrays import Floats, Matrix, to_dense
 from conicbundle.subproblem.cones.cone import Cone, TraceCoupling
-from conicbundle.subproblem.rows import Rows
 
 
 class SemidefiniteCone(Cone):

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats
+from conicbundle.linalg.rows import all_sparse
+from conicbundle.runtime.arrays import Floats
 from conicbundle.subproblem.kkt.deterministic import DeterministicSolver
 from conicbundle.subproblem.kkt.direct import DirectSolver, works_in_variable_space
 from conicbundle.subproblem.kkt.system import KKTSolution, KKTSolver, KKTSystem
 from conicbundle.subproblem.problem import Subproblem
-from conicbundle.subproblem.rows import all_sparse
 
 # Work is counted in flops at the speed of a large matrix product, so that runs repeat.
 CHOLESKY_SLOWDOWN = 1.4

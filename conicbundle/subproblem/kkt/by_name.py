@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from conicbundle.choices import KKT_BACK_ENDS, check_choice
-from conicbundle.errors import InputError
+from conicbundle.runtime.choices import KKT_BACK_ENDS, check_choice
+from conicbundle.runtime.errors import InputError
 from conicbundle.subproblem.kkt.auto import AutomaticSolver
 from conicbundle.subproblem.kkt.deterministic import DeterministicSolver
 from conicbundle.subproblem.kkt.direct import DirectSolver

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from conicbundle.arrays import Floats, random_generator
-from conicbundle.atomic import FilePath, write_atomically
-from conicbundle.choices import PAPER_BACK_ENDS
-from conicbundle.errors import InputError
-from conicbundle.plotting import save_figure
+from conicbundle.runtime.arrays import Floats, random_generator
+from conicbundle.runtime.atomic import FilePath, write_atomically
+from conicbundle.runtime.choices import PAPER_BACK_ENDS
+from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.plotting import save_figure
 from conicbundle.subproblem.kkt.by_name import as_kkt_solver
 from conicbundle.subproblem.kkt.measurements import Measurement, Measurements
 from conicbundle.subproblem.kkt.report import figure_of, tables_of

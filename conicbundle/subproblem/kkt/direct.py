@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.arrays import Floats, Matrix, Sparse, to_dense
 from conicbundle.linalg.bordered import SHIFTS, Bordered, ShiftedCholesky
 from conicbundle.linalg.cholesky import Cholesky
+from conicbundle.linalg.rows import gram_matrix
+from conicbundle.runtime.arrays import Floats, Matrix, Sparse, to_dense
 from conicbundle.subproblem.kkt.schur import SchurComplement
 from conicbundle.subproblem.kkt.system import KKTSolution, KKTSolver, KKTSystem
 from conicbundle.subproblem.problem import Subproblem
-from conicbundle.subproblem.rows import gram_matrix
 
 REFINEMENTS = 3
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from conicbundle._kernels.linalg.composite import ChainedOperator, DowndatedOperator
 from conicbundle._kernels.linalg.operators import DiagonalOperator, Operator
-from conicbundle.arrays import Floats
 from conicbundle.linalg.condition import estimate_condition
 from conicbundle.linalg.krylov import minres
 from conicbundle.linalg.low_rank import Preconditioner
+from conicbundle.runtime.arrays import Floats
 from conicbundle.subproblem.kkt.schur import SchurComplement
 from conicbundle.subproblem.kkt.system import KKTSolution, KKTSolver, KKTSystem
 

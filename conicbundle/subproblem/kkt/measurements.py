@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Indices
+from conicbundle.runtime.arrays import Floats, Indices
 
 BUNDLE_SIZE_LIMITS = (0, 50, 500, 1500, np.inf)
 

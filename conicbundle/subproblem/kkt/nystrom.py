@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from conicbundle.arrays import Floats
 from conicbundle.linalg.low_rank import Preconditioner
 from conicbundle.linalg.nystrom import nystrom
+from conicbundle.runtime.arrays import Floats
 from conicbundle.subproblem.kkt.iterative import IterativeSolver
 from conicbundle.subproblem.kkt.schur import SchurComplement
 

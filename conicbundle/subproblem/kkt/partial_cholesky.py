@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from conicbundle.arrays import Floats, Indices
 from conicbundle.linalg.low_rank import Preconditioner
 from conicbundle.linalg.partial_cholesky import partial_cholesky
+from conicbundle.runtime.arrays import Floats, Indices
 from conicbundle.subproblem.kkt.iterative import IterativeSolver
 from conicbundle.subproblem.kkt.schur import SchurComplement
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from conicbundle.plotting import new_figure
+from conicbundle.runtime.plotting import new_figure
 from conicbundle.subproblem.kkt.measurements import Measurements, Panel
 
 QUARTILES = {"min": 0, "Q1": 25, "median": 50, "Q3": 75, "max": 100}

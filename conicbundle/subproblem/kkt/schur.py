@@ -11,10 +11,10 @@ from conicbundle._kernels.linalg.composite import (
     TraceFreeOperator,
 )
 from conicbundle._kernels.linalg.operators import DiagonalOperator, Operator
-from conicbundle.arrays import Floats, Matrix, to_dense
+from conicbundle.linalg.rows import all_sparse, column_panels, stack_matrices
+from conicbundle.runtime.arrays import Floats, Matrix, to_dense
 from conicbundle.subproblem.cones.cone import TraceCoupling
 from conicbundle.subproblem.kkt.system import KKTSystem
-from conicbundle.subproblem.rows import all_sparse, column_panels, stack_matrices
 
 
 class SchurComplement:

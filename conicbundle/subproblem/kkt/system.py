@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from conicbundle._kernels.cones.scaling import ProductScaling
-from conicbundle.arrays import Floats
+from conicbundle.runtime.arrays import Floats
 from conicbundle.subproblem.problem import Subproblem
 
 

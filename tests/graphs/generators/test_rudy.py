@@ -7,8 +7,8 @@ import pytest
 
 from conicbundle._kernels.graphs.graphbase import uniform
 from conicbundle.cli.main import main
-from conicbundle.errors import InputError
 from conicbundle.graphs.generators.rudy import rudy, rudy_edges
+from conicbundle.runtime.errors import InputError
 
 INSTANCES = Path(__file__).parents[3] / "instances"
 RECIPES = (INSTANCES / "README.md").read_text()

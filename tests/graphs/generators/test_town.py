@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
 
-from conicbundle.errors import InputError
 from conicbundle.graphs.generators.town import generate_town
+from conicbundle.runtime.errors import InputError
 
 
 def test_the_papers_town():

@@ -4,8 +4,8 @@ import scipy.sparse as sp
 
 from conicbundle._kernels.graphs import sweeps
 from conicbundle._kernels.linalg.block_operators import aligned_zeros
-from conicbundle.arrays import with_narrow_indices
-from conicbundle.threads import limit_threads
+from conicbundle.runtime.arrays import with_narrow_indices
+from conicbundle.runtime.threads import limit_threads
 
 
 def swept_row_by_row(cost, start, omega):

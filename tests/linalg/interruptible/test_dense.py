@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from conicbundle.limits import Limits, OutOfTimeError
 from conicbundle.linalg.interruptible import dense
 from conicbundle.linalg.interruptible.superlu import splu
+from conicbundle.runtime.limits import Limits, OutOfTimeError
 
 
 @pytest.fixture(autouse=True, params=["whole", "in steps"])

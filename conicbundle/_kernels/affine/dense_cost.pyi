@@ -1,0 +1,6 @@
+from conicbundle.runtime.arrays import Floats, Indices
+
+def symmetric_dense(order: int, rows: Indices, columns: Indices, values: Floats) -> Floats: ...
+def upper_rest(
+    matrix: Floats, left: Floats, right: Floats, noise: float
+) -> tuple[Floats, Indices]: ...

@@ -1,6 +1,0 @@
-from conicbundle.arrays import Floats, Indices
-
-def symmetric_dense(order: int, rows: Indices, columns: Indices, values: Floats) -> Floats: ...
-def upper_rest(
-    matrix: Floats, left: Floats, right: Floats, noise: float
-) -> tuple[Floats, Indices]: ...

@@ -1,0 +1,1 @@
+"""Affine matrix functions y ↦ C + Σ yᵢAᵢ. Start at `matrix_function.py`."""

@@ -1,0 +1,1 @@
+"""Proofs of a bound on an eigenvalue, by a factorisation whose rounding is accounted for."""
