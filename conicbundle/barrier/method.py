@@ -69,7 +69,7 @@ def solve_by_barrier(
             status = Status.INTERRUPTED
         left = _GRACE if status != Status.ITERATION_LIMIT else limits.remaining + _GRACE
         try:
-            with Limits(time_limit=left).enforced():
+            with Limits(time_limit=left).overriding():
                 return Outcome(status, record.final())
         except (OutOfTimeError, KeyboardInterrupt):
             return Outcome(status, record.as_it_stands())
@@ -111,7 +111,7 @@ class _Run:
 
     def _start(self, guide: Guide | None) -> Outcome | _Inside | None:
         program = self.program
-        with self.limits.enforced(SETUP_GRACE):
+        with self.limits.overriding(SETUP_GRACE):
             trail = self.record.trail = list(guide.still_inside(program)) if guide else []
             point = program.at(trail[-1].y) if trail else easy_start(program)
         if point:

@@ -1,8 +1,8 @@
 """The iteration and time limits of a solve.
 
 Loops ask their `Limits` between steps. A step that may itself take long, such as a factorisation,
-calls `check_time` as it goes, which needs no argument to be passed down: it sees the deadline of
-the innermost `with Limits.enforced()`, and does nothing outside of one.
+calls `check_time` as it goes, which needs no argument to be passed down: it sees the earliest
+deadline of the `with Limits.enforced()` around it, and does nothing outside of one.
 """
 
 import copy
@@ -10,7 +10,7 @@ import math
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Self, SupportsFloat
 
@@ -70,14 +70,25 @@ class Limits:
         other.time_limit = seconds
         return other
 
-    @contextmanager
-    def enforced(self, grace: float = 0.0) -> Iterator[None]:
-        """Let long steps within the block raise OutOfTimeError, `grace` seconds after the limit."""
-        token = _enforced_until.set(self._start + self.time_limit + grace)
-        try:
-            yield
-        finally:
-            _enforced_until.reset(token)
+    def enforced(self, grace: float = 0.0) -> AbstractContextManager[None]:
+        """Let long steps within the block raise OutOfTimeError, `grace` seconds after the limit.
+
+        An earlier deadline of an enclosing block still holds.
+        """
+        return _deadline_at(min(self._start + self.time_limit + grace, _enforced_until.get()))
+
+    def overriding(self, grace: float = 0.0) -> AbstractContextManager[None]:
+        """Like `enforced`, for work such as a last bound, which may outlast an outer deadline."""
+        return _deadline_at(self._start + self.time_limit + grace)
+
+
+@contextmanager
+def _deadline_at(clock: float) -> Iterator[None]:
+    token = _enforced_until.set(clock)
+    try:
+        yield
+    finally:
+        _enforced_until.reset(token)
 
 
 class EarlyStop:

@@ -70,7 +70,7 @@ class Job:
     def _guarded(self, route: Callable[[], Solved], method: str) -> Solved:
         """The routes answer limits and Ctrl-C themselves, once they have been set up."""
         try:
-            with self.limits.enforced(SETUP_GRACE):
+            with self.limits.overriding(SETUP_GRACE):
                 return route()
         except (KeyboardInterrupt, OutOfTimeError) as stop:
             nothing = Answer.without_steps(status_of(stop), self.problem.b)
@@ -212,7 +212,7 @@ class Job:
         self._announce("graph", reason)
         options = Options(method=method, seed=self.seed, verbose=self.verbose)
         start = self._signed_start and self._signed_start.factor
-        with Limits().enforced():  # it keeps its own time
+        with Limits().overriding():  # it keeps its own time
             answer, ran = solve_as_graph(
                 self._signed,
                 structure,

@@ -16,9 +16,19 @@ def release():
     event.set()
 
 
-def test_the_innermost_limit_is_the_enforced_one():
+@pytest.mark.parametrize(("outer", "inner"), [(0, None), (0, 100), (100, 0), (None, 0)])
+def test_the_earlier_of_two_deadlines_holds(outer, inner):
+    with (
+        Limits(time_limit=outer).enforced(),
+        Limits(time_limit=inner).enforced(),
+        pytest.raises(OutOfTimeError),
+    ):
+        check_time()
+
+
+def test_a_deadline_can_be_overridden_or_given_a_grace():
     with Limits(time_limit=0).enforced():
-        with Limits().enforced():
+        with Limits().overriding():
             check_time(1e9)
         with pytest.raises(OutOfTimeError):
             check_time()

@@ -164,7 +164,7 @@ class GroundSet:
         if np.all(steps.row_lower <= slack) and np.all(steps.row_upper >= -slack):
             return y
         # A small program gets to finish, so that even the shortest run returns a feasible point.
-        with limits.enforced(grace=GRACE_SECONDS):
+        with limits.overriding(grace=GRACE_SECONDS):
             step = interruptible(
                 lambda: _shortest_step(steps, limits.remaining + 2 * GRACE_SECONDS)
             )

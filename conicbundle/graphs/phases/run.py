@@ -161,7 +161,7 @@ class Run:
             if context.enclosure.is_closed or self._final.enclosure.is_closed:
                 continue
             began = context.limits.elapsed
-            with self._schedule.for_bounds.enforced():
+            with self._schedule.for_bounds.overriding():
                 self._phase = phase = self._new_phase(name, context, state and state["state"])
             self._resumed_at, state = self._resumed_at + phase.iterations, None
             self._records.append({"name": name})

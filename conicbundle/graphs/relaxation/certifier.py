@@ -82,7 +82,7 @@ class Certifier:
 
     def attempt(self, estimate: Estimate, lowest: float, highest: float) -> Dual | None:
         """A bound of about `highest` or less, for multipliers that seem to give `lowest`."""
-        with self.limits.enforced():
+        with self.limits.overriding():
             if self.reason_against_proof is None:
                 # A proof fails only at its end, so a dear one waits for a much cheaper test.
                 room = highest - estimate.value
@@ -110,7 +110,7 @@ class Certifier:
     def best_bound(self, estimate: Estimate, precision: float) -> Dual | None:
         """What an unfinished run's multipliers give, to about this precision."""
         dual = None
-        with self.limits.enforced(), suppress(OutOfTimeError):
+        with self.limits.overriding(), suppress(OutOfTimeError):
             with self._progress.working("estimating the bound"):
                 repairs = self._last_repairs(estimate, precision)
             if not repairs:

@@ -44,7 +44,7 @@ class EigenvalueProof:
             flops = self._function.order**3 / 3
             return flops / DENSE_FLOPS_PER_SECOND if self._fits_densely() else 0.0
         try:
-            with limits.enforced():
+            with limits.overriding():
                 seconds = self._prover(parts).seconds
         except OutOfTimeError:
             self.is_proving = False

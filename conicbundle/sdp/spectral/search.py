@@ -186,7 +186,7 @@ class Search:
         verdict, grace = self._goal.judge(at), GRACE_SECONDS + GRACE_SHARE * limits.time_limit
         margin = MARGIN * verdict.eigenvalue_error * max(1, min(verdict.shortfall, 1e12))
         try:
-            with limits.enforced(grace), self._progress.working("confirming the bound"):
+            with limits.overriding(grace), self._progress.working("confirming the bound"):
                 while 0 < margin < math.inf:
                     bound, deadline = at.top + margin, limits.deadline + grace
                     if (top := self._proof.confirmed(at.y, bound, margin, deadline)) is not None:
