@@ -17,10 +17,10 @@ from conicbundle._kernels.lowrank.ascent import FactorWalk
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.balance import residual_cost
 from conicbundle.bundle.models.ascent_stops import Errors, Stop, at_fixed_share
-from conicbundle.bundle.models.cluster import Cluster
 from conicbundle.bundle.models.response import Response
 from conicbundle.linalg.affine.matrix_function import FactorProducts, MatrixFunction, Singles
 from conicbundle.linalg.eigen.subspace import top_of_span
+from conicbundle.lowrank.cluster import Cluster
 from conicbundle.runtime.arrays import Floats
 
 # With fewer variables, the subspace alone finds the solution in a few bundle steps.

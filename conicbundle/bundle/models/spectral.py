@@ -17,7 +17,6 @@ import numpy as np
 from conicbundle.bundle.evaluation import Evaluation, Request
 from conicbundle.bundle.models.ascent_stops import AtBalance, Stop, at_fixed_share
 from conicbundle.bundle.models.factor_ascent import ascended, is_worth_ascending
-from conicbundle.bundle.models.factor_rank import sown, with_orthogonal_columns
 from conicbundle.bundle.models.model import Model, Weights
 from conicbundle.bundle.models.primal_data import pack_matrix, unpack_matrix
 from conicbundle.bundle.models.primal_matrix import PrimalMatrix, Remainder, strongest_columns
@@ -27,6 +26,7 @@ from conicbundle.linalg.affine.matrix_function import MatrixFunction
 from conicbundle.linalg.eigen.subspace import new_directions
 from conicbundle.linalg.rows import MatrixRows, Rows
 from conicbundle.linalg.svec import smat, svec
+from conicbundle.lowrank.rank import with_increased_rank, with_orthogonal_columns
 from conicbundle.runtime.arrays import Floats, Indices, Sparse, have_same_pattern
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.cones.semidefinite import SemidefiniteCone
@@ -195,7 +195,9 @@ class SpectralModel(Model):
         before = argument.transposed(last.gradient[None])[0]
         if not alone:
             response = response._replace(gradient=response.gradient - before)
-        start = sown(last.matrix.factor, seeds, self._deserved(last, response), function.size)
+        start = with_increased_rank(
+            last.matrix.factor, seeds, self._deserved(last, response), function.size
+        )
         factor = with_orthogonal_columns(
             ascended(function, start, response, deadline, self._stop())
         )

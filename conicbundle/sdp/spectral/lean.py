@@ -7,12 +7,12 @@ import numpy as np
 
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.models.ascent_stops import Stop
-from conicbundle.bundle.models.cluster import Cluster
 from conicbundle.bundle.models.factor_ascent import ascended, stiffness_of
-from conicbundle.bundle.models.factor_rank import with_orthogonal_columns
 from conicbundle.bundle.models.response import Response
 from conicbundle.bundle.models.spectral import Aggregate
 from conicbundle.linalg.eigen.block_lanczos import LARGEST_DENSE_ORDER
+from conicbundle.lowrank.cluster import Cluster
+from conicbundle.lowrank.rank import with_orthogonal_columns
 from conicbundle.runtime.arrays import Floats, Mask
 from conicbundle.sdp.spectral.form import SpectralForm
 

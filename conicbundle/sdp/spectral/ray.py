@@ -8,8 +8,8 @@ from conicbundle.barrier.certificates import CONCLUSIVE
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.models.ascent_stops import AtShare
 from conicbundle.bundle.models.factor_ascent import ascended
-from conicbundle.bundle.models.factor_rank import LINE
 from conicbundle.bundle.models.response import Response
+from conicbundle.lowrank.rank import LINE
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.threads import blas_threads_for
 from conicbundle.sdp.spectral.form import SpectralForm

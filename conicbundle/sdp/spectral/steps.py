@@ -17,12 +17,12 @@ from conicbundle.bundle.evaluation import Request
 from conicbundle.bundle.functions.max_eigenvalue import SpectralOracle
 from conicbundle.bundle.loop.engine import DESCENT, Engine, Problem, Settings
 from conicbundle.bundle.loop.proximal import ProximalTerm
-from conicbundle.bundle.models.factor_rank import LINE
 from conicbundle.bundle.models.spectral import Aggregate, SpectralModel
 from conicbundle.bundle.problem.compose import terms_of
 from conicbundle.bundle.problem.ground_set import GroundSet
 from conicbundle.bundle.problem.objective import Objective
 from conicbundle.bundle.sums.sum_model import Part, empty_parts
+from conicbundle.lowrank.rank import LINE
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.limits import Limits
 from conicbundle.runtime.status import Status

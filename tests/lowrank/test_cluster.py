@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import conicbundle as cb
-from conicbundle.bundle.models.cluster import Cluster
+from conicbundle.lowrank.cluster import Cluster
 
 ORDER, RANK, COUNT = 60, 4, 150
 

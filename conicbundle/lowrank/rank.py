@@ -23,7 +23,7 @@ def with_orthogonal_columns(factor: Floats) -> Floats:
     return turned
 
 
-def sown(factor: Floats, seeds: Floats, mass: float, variables: int) -> Floats:
+def with_increased_rank(factor: Floats, seeds: Floats, mass: float, variables: int) -> Floats:
     """The next start, from orthogonal columns of length one and Ritz vectors.
 
     `mass` is the share of the trace that the best of these deserves.
