@@ -6,9 +6,9 @@ That vertex is the reference: a variable is 1, and a spin −1, if it lies on th
 import math
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,7 +25,6 @@ from conicbundle.graphs.weight_errors import (
     listed_entries,
     sums_are_exact,
 )
-from conicbundle.runtime.archive import save_arrays
 from conicbundle.runtime.arrays import (
     Floats,
     Indices,
@@ -34,16 +33,10 @@ from conicbundle.runtime.arrays import (
     as_vector,
     random_generator,
 )
-from conicbundle.runtime.atomic import FilePath
 from conicbundle.runtime.errors import InputError
 from conicbundle.runtime.limits import Limits
-from conicbundle.runtime.plotting import convergence_figure
-from conicbundle.runtime.progress import History
-from conicbundle.runtime.spreadsheet import is_csv, save_csv
+from conicbundle.runtime.result import SAVED, BoundsResult
 from conicbundle.runtime.status import Status
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _REHEATING_WORK = 5e7  # visits of a vertex
 _MOST_REHEATS = 300
@@ -62,51 +55,25 @@ class Terms(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class BinaryResult:
+class BinaryResult(BoundsResult):
     """`x` has the value `fun`, and the optimum lies between the two bounds, of which one is `fun`.
 
     `status` and `gap` are those of the `relaxation`. `x_is_optimal` says that the proved bound
     leaves no room for a better point.
     """
 
-    status: Status
-    message: str
-    fun: float
-    lower_bound: float
-    upper_bound: float
-    certified: bool
-    x_is_optimal: bool
-    gap: float
+    fun: float = field(metadata=SAVED)
+    x_is_optimal: bool = field(metadata=SAVED)
     variables: int
-    method: str
-    iterations: int
-    seconds: dict[str, float]
 
-    x: NDArray[np.int64] = field(repr=False)
-    labels: Sequence[Hashable] = field(repr=False)
-    history: History = field(repr=False)
+    x: NDArray[np.int64] = field(repr=False, metadata=SAVED)
     relaxation: GraphResult = field(repr=False)
 
-    @property
-    def success(self) -> bool:
-        return self.status == Status.OPTIMAL
-
     def to_dict(self) -> dict[str, Any]:
-        """The fields of the command line's JSON output."""
-        shown = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
-        return shown | {"x": self.x.tolist()}
+        return super().to_dict() | {"x": self.x.tolist()}
 
-    def save(self, path: FilePath) -> None:
-        """Write the point: as a table if the name ends in .csv, or as .npz with the bounds."""
-        if is_csv(path):
-            save_csv(path, {"variable": self.labels, "value": self.x.tolist()})
-            return
-        names = ("x", "fun", "lower_bound", "upper_bound", "certified", "x_is_optimal", "labels")
-        save_arrays(path, {name: getattr(self, name) for name in names})
-
-    def plot(self, path: FilePath | None = None, *, title: str = "") -> "Figure":
-        """A Matplotlib figure of the convergence, which is also saved if a path is given."""
-        return convergence_figure(self.history, ["upper", "lower"], ["gap"], title, path)
+    def _table(self) -> dict[str, Sequence[Any]]:
+        return {"variable": self.labels, "value": self.x.tolist()}
 
 
 def qubo(Q: MatrixLike, **options: Unpack[GraphOptions]) -> BinaryResult:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -19,6 +19,7 @@ from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.atomic import FilePath
 from conicbundle.runtime.plotting import convergence_figure
 from conicbundle.runtime.progress import History
+from conicbundle.runtime.result import Result
 from conicbundle.runtime.spreadsheet import is_csv, save_csv
 from conicbundle.runtime.status import LIMIT_MESSAGES, Status
 from conicbundle.sdp.factored import Factored
@@ -86,8 +87,7 @@ class Earlier(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class SDPResult:
-    status: Status
+class SDPResult(Result):
     message: str
     objective: float
     """bᵀy; +∞ if the problem is infeasible, and −∞ if it is unbounded."""
@@ -105,10 +105,6 @@ class SDPResult:
     _problem: SemidefiniteProgram = field(repr=False)
     _answer: Answer = field(repr=False)
 
-    @property
-    def success(self) -> bool:
-        return self.status == Status.OPTIMAL
-
     @cached_property
     def X(self) -> list[ImplicitMatrix | HermitianMatrix] | None:
         """The blocks of X, or None if the solve ended before it had one."""
@@ -124,9 +120,7 @@ class SDPResult:
         return [span.own_matrix(slack) for span in self._problem.spans]
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields of the command line's JSON output."""
-        plain = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
-        return plain | {"errors": self.errors._asdict()}
+        return super().to_dict() | {"errors": self.errors._asdict()}
 
     def plot(self, path: FilePath | None = None, *, title: str = "") -> "Figure":
         """A Matplotlib figure of the convergence, which is also saved if a path is given."""
