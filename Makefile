@@ -24,7 +24,7 @@ BUILD_REQUIREMENTS := import tomllib; \
 
 copy_tree_to = rm -rf $(1) && mkdir -p $(1) && git ls-files | tar -cT - | tar -xC $(1)
 
-.PHONY: demo test lint test-bounds test-wheel test-oldest clean
+.PHONY: demo test lint bench test-bounds test-wheel test-oldest clean
 
 demo: $(VENV)/built
 	$(BIN)/conicbundle maxcut instances/random-800.txt --method bundle
@@ -36,6 +36,11 @@ lint: $(TESTING)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# For example: make bench ROWS=graphs BASELINE=../older-checkout. docs/benchmarks.md has the rest.
+bench: $(VENV)/built
+	$(BIN)/python -m benchmarks $(foreach row,$(ROWS),'$(row)') $(if $(DATA),--data $(DATA)) \
+		$(if $(BASELINE),--baseline $(BASELINE)) $(if $(COMPARE),--compare $(COMPARE)) $(OPTIONS)
 
 # The tests, on a copy of the tree whose kernels check every index.
 test-bounds: $(TESTING)

@@ -1,5 +1,6 @@
 """What the benchmarks share: running commands side by side, and summing up their runs."""
 
+import math
 import os
 import resource
 import select
@@ -44,6 +45,10 @@ class Run:
     milestones: tuple[float, ...] = ()
 
 
+def thread_environment(threads: int) -> dict[str, str]:
+    return os.environ | dict.fromkeys(_THREAD_VARIABLES, str(threads))
+
+
 def run_command(
     command: Sequence[str],
     *,
@@ -56,14 +61,13 @@ def run_command(
 
     `is_done` gets each line as it arrives, with the seconds since the start of the process.
     """
-    environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, str(threads))
     output: list[str] = []
     with tempfile.TemporaryFile() as errors:
         start = time.perf_counter()
         child = subprocess.Popen(
             command,
             cwd=folder,
-            env=environment,
+            env=thread_environment(threads),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=errors,
@@ -160,8 +164,8 @@ def speedup(pairs: Iterable[tuple[Run, Run]]) -> str:
 
 
 def figure(number: float) -> str:
-    """Three digits without an exponent, and a dash for infinity."""
-    return "–" if number == float("inf") else f"{float(f'{number:.3g}'):f}".rstrip("0").rstrip(".")
+    """Three digits without an exponent, and a dash for what is not finite."""
+    return f"{float(f'{number:.3g}'):f}".rstrip("0").rstrip(".") if math.isfinite(number) else "–"
 
 
 RUN_TITLES = ("seconds", "whole process", "peak MB", "note")

@@ -21,7 +21,7 @@ from pathlib import Path
 from benchmarks import harness
 from benchmarks.harness import figure
 from benchmarks.sdp.peers import PEERS, Outcome, run_peer
-from benchmarks.sdp.problems import standard
+from benchmarks.workloads.semidefinite import standard
 from conicbundle import read_sdpa, solve_sdp
 
 FIRST_LIMITS = (2, 10)

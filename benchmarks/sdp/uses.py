@@ -24,8 +24,9 @@ import scipy.sparse as sp
 import conicbundle as cb
 from benchmarks import harness
 from benchmarks.harness import figure
-from benchmarks.sdp import problems
 from benchmarks.sdp.peers import timed
+from benchmarks.workloads import models
+from benchmarks.workloads import semidefinite as problems
 from conicbundle.barrier.problem import Entries
 from conicbundle.interop.cvxpy import ConicBundleSolver
 
@@ -48,12 +49,12 @@ def clocked(
 def cvxpy(options: argparse.Namespace) -> None:
     path = options.data / "gset/G1.txt"
     harness.print_titles(["model", "status", "value", "compilation", "ours", "other"])
-    models = {
-        "Max-Cut, G1": problems.cvx_maxcut(problems.gset(path)),
-        "k-means": problems.cvx_kmeans(),
-        "sparse PCA": problems.cvx_spca(),
+    named = {
+        "Max-Cut, G1": models.cvx_maxcut(problems.gset(path)),
+        "k-means": models.cvx_kmeans(),
+        "sparse PCA": models.cvx_spca(),
     }
-    for name, model in models.items():
+    for name, model in named.items():
         model.solve(solver=ConicBundleSolver(), tol=TOL, time_limit=60)
         own = [model.status, f"{model.value:.7g}", figure(model.compilation_time)]
         own.append(figure(model.solver_stats.solve_time))

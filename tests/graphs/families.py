@@ -5,7 +5,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import KDTree
 
-from benchmarks.generated_graphs import delaunay, joined, power_law
+from benchmarks.workloads.graphs import delaunay, joined, power_law
 
 
 def weighted(adjacency, draw):

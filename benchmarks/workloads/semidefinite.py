@@ -6,10 +6,11 @@ Each maximises ⟨C, X⟩ over X ⪰ 0 with ⟨Aᵢ, X⟩ = bᵢ, as in an SDPA 
 import itertools
 from typing import NamedTuple
 
-import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from scipy.spatial.transform import Rotation
+
+import conicbundle as cb
 
 
 class SDP(NamedTuple):
@@ -28,6 +29,26 @@ class SDP(NamedTuple):
         keep = np.flatnonzero(v)
         keep = keep[np.argsort(k[keep], kind="stable")]
         return k[keep], np.minimum(i, j)[keep], np.maximum(i, j)[keep], v[keep].astype(float)
+
+    def program(self):
+        k, i, j, v = self.entries()
+        n, count, square = self.order, 1 + len(self.b), i < self.order
+        off = square & (i != j)
+        places = np.append(k[square], k[off]), np.append((i * n + j)[square], (j * n + i)[off])
+        matrices = sp.csr_array((np.append(v[square], v[off]), places), (count, n * n))
+        C, A = [matrices[[0]].reshape((n, n))], [matrices[1:]]
+        if self.slacks:
+            slacks = sp.csr_array((v[~square], (k[~square], i[~square] - n)), (count, self.slacks))
+            C, A = [*C, slacks[[0]].toarray()[0]], [*A, slacks[1:]]
+        return cb.SemidefiniteProgram(C, A, self.b)
+
+    def with_changed_cost(self, rng, congruent=False):
+        """Each entry of C changes by a random 1%, or C becomes DCD with such a diagonal D."""
+        k, i, j, v = self.entries()
+        change = 1 + 0.01 * rng.standard_normal(len(v))
+        if congruent:
+            change = np.sqrt(change[i] * change[j])
+        return self._replace(parts=[(k, i, j, v * np.where(k, 1, change))])
 
     def write(self, path):
         k, i, j, v = self.entries()
@@ -60,6 +81,12 @@ def gset(path):
         n = int(file.readline().split()[0])
         i, j, w = np.loadtxt(file, unpack=True)
     return n, i.astype(int) - 1, j.astype(int) - 1, w
+
+
+def edges_of(graph):
+    """Of a `cb.Graph` or an adjacency matrix."""
+    upper = sp.coo_array(sp.triu(getattr(graph, "adjacency", graph)))
+    return upper.shape[0], upper.row.astype(int), upper.col.astype(int), upper.data
 
 
 def hamming(bits, *distances):
@@ -204,35 +231,3 @@ def standard(data):
         "ising": (lambda: ising(graph("G22")), 8548.778, 1e-4),
         "qubo": (lambda: qubo(graph("G22")), 8548.778, 1e-4),
     }
-
-
-# CVXPY models
-
-
-def cvx_maxcut(graph):
-    L = laplacian(*graph)
-    X = cp.Variable(L.shape, PSD=True)
-    return cp.Problem(cp.Maximize(cp.sum(cp.multiply(L, X)) / 4), [cp.diag(X) == 1])
-
-
-def cvx_kmeans(n=200, k=4, seed=0):
-    """Peng-Wei, on overlapping Gaussian clusters in five dimensions."""
-    rng = np.random.default_rng(seed)
-    P = 3 * np.eye(5)[np.arange(n) % k] + rng.standard_normal((n, 5))
-    D, X = ((P[:, None] - P) ** 2).sum(axis=2), cp.Variable((n, n), PSD=True)
-    constraints = [X >= 0, cp.sum(X, axis=1) == 1, cp.trace(X) == k]
-    return cp.Problem(cp.Minimize(cp.sum(cp.multiply(D, X)) / 2), constraints)
-
-
-def spca_matrix(n=100, seed=0):
-    rng = np.random.default_rng(seed)
-    Z = rng.standard_normal((2 * n, n))
-    Z[:, :10] += 0.7 * rng.standard_normal((2 * n, 1))
-    return Z.T @ Z / (2 * n)
-
-
-def cvx_spca(n=100, rho=0.1):
-    """d'Aspremont et al. Its dual is min lambda_max(S + U) over |U_ij| <= rho."""
-    X = cp.Variable((n, n), PSD=True)
-    gain = cp.sum(cp.multiply(spca_matrix(n), X)) - rho * cp.sum(cp.abs(X))
-    return cp.Problem(cp.Maximize(gain), [cp.trace(X) == 1])

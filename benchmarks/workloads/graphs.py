@@ -1,6 +1,6 @@
 """Meshes and networks of any size.
 
-python -m benchmarks.generated_graphs delaunay|power-law VERTICES > FILE
+python -m benchmarks.workloads.graphs delaunay|power-law VERTICES > FILE
 """
 
 import argparse
@@ -12,25 +12,31 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.spatial import Delaunay
 
-from conicbundle.runtime.arrays import Sparse
+# rudy's arguments for weights of ±1
+SIGNS = " -random 0 1 1 -times 2 -plus -1"
 
 
-def joined(n: int, tails: NDArray[np.integer], heads: NDArray[np.integer]) -> Sparse:
+def joined(n: int, tails: NDArray[np.integer], heads: NDArray[np.integer]) -> sp.csr_array:
     """The adjacency matrix without loops, repeats and weights."""
     arcs = sp.csr_array((tails != heads, (tails, heads)), shape=(n, n))
     return sp.csr_array((arcs + arcs.T) > 0, dtype=float)
 
 
-def delaunay(n: int, rng: np.random.Generator, dimension: int = 2) -> Sparse:
+def delaunay(n: int, rng: np.random.Generator, dimension: int = 2) -> sp.csr_array:
     """Of random points, so that neighbours are far apart in the numbering."""
     cells = Delaunay(rng.random((n, dimension))).simplices
     return joined(n, *np.hstack([np.array(pair) for pair in combinations(cells.T, 2)]))
 
 
-def power_law(n: int, rng: np.random.Generator) -> Sparse:
+def power_law(n: int, rng: np.random.Generator) -> sp.csr_array:
     """Chung and Lu's model, with a mean degree of 8 and the exponent 2.5."""
     shares = (np.arange(n) + 5.0) ** (-2 / 3)
     return joined(n, *rng.choice(n, (2, 4 * n), p=shares / shares.sum()))
+
+
+def grid(height: int, width: int) -> sp.csr_array:
+    at = np.arange(height * width).reshape(height, width)
+    return joined(at.size, np.append(at[:-1], at[:, :-1]), np.append(at[1:], at[:, 1:]))
 
 
 def main() -> None:

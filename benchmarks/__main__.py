@@ -1,0 +1,104 @@
+"""Time the benchmark sets on one thread, check the answers, and compare with another version.
+
+    python -m benchmarks graphs 'sdps/theta*' --baseline ../older-checkout
+
+The exit status is 1 if a row fails its check. docs/benchmarks.md has the details.
+"""
+
+import argparse
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from benchmarks.sets import all_rows
+from benchmarks.suite import report, worker
+from benchmarks.suite.report import Comparison
+from benchmarks.suite.row import Row
+from benchmarks.suite.worker import Measurement, Worker
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    try:
+        if options.repeats < 1 or not options.cpu_limit > 0:
+            raise ValueError("--repeats and --cpu-limit must be positive")
+        if options.data and not options.data.is_dir():
+            raise ValueError(f"{options.data} is not a folder")
+        rows = _selected(all_rows(options.data), options.rows)
+        earlier = report.load(options.compare) if options.compare else {}
+    except (OSError, ValueError) as error:
+        parser.error(str(error))
+    if options.list:
+        print(*rows, sep="\n")
+        return 0
+    comparisons = _run(rows, earlier, options)
+    return int(any(each.fault for each in comparisons.values()))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description=__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add, add_other = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
+    add("rows", nargs="*", metavar="NAME", help="sets or rows, with * as a wildcard (default: all)")
+    add("--list", action="store_true", help="only print the rows' names")
+    add("--data", type=Path, metavar="FOLDER", help="add the rows on the public files there")
+    add_other("--baseline", type=Path, metavar="CHECKOUT", help="a built one, to time in turn")
+    add_other("--compare", type=Path, metavar="FILE", help="the output of an earlier run")
+    add("--output", type=Path, metavar="FILE", default=worker.ROOT / "build/bench.json")
+    add("--repeats", type=int, default=1, help="take the fastest of so many runs (default: 1)")
+    add("--cpu-limit", type=float, default=60, metavar="SECONDS", help="for a run (default: 60)")
+    return parser
+
+
+def _selected(rows: dict[str, Row], patterns: Sequence[str]) -> dict[str, Row]:
+    chosen = set()
+    for pattern in patterns or ["*"]:
+        matches = {
+            name
+            for name in rows
+            if any(fnmatchcase(part, pattern) for part in (name, *name.split("/", 1)))
+        }
+        if not matches:
+            raise ValueError(f"no set or row is named {pattern}; --list shows them all")
+        chosen |= matches
+    return {name: row for name, row in rows.items() if name in chosen}
+
+
+def _run(
+    rows: Mapping[str, Row], earlier: Mapping[str, Measurement], options: argparse.Namespace
+) -> dict[str, Comparison]:
+    checkouts = [worker.ROOT, *([options.baseline] if options.baseline else [])]
+    compares, comparisons = bool(options.baseline or options.compare), {}
+    with ExitStack() as stack:
+        workers = [
+            stack.enter_context(worker.started(checkout, options.data, options.cpu_limit))
+            for checkout in checkouts
+        ]
+        report.print_head(compares)
+        for turn, (name, row) in enumerate(rows.items()):
+            now, *baseline = _in_turn(workers, name, row, range(turn, turn + options.repeats))
+            comparisons[name] = Comparison(row, now, baseline[0] if baseline else earlier.get(name))
+            report.print_comparison(name, comparisons[name], compares)
+            report.save(options.output, comparisons)
+    report.print_summary(comparisons, compares)
+    return comparisons
+
+
+def _in_turn(workers: Sequence[Worker], name: str, row: Row, turns: range) -> list[Measurement]:
+    """Each worker's fastest run, or its failure if it has one. Neither always goes first."""
+    runs: dict[Worker, list[Measurement]] = {each: [] for each in workers}
+    for turn in turns:
+        for each in workers[:: -1 if turn % 2 else 1]:
+            if not any(row.fault(run.answer) for run in runs[each]):
+                runs[each].append(each.measure(name))
+    return [min(own, key=lambda run: (not row.fault(run.answer), run.cpu)) for own in runs.values()]
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""What `make bench` is made of: rows, the processes that time them, and the report."""
