@@ -24,7 +24,7 @@ from conicbundle.barrier.record import Record, Solution, Waypoint
 from conicbundle.barrier.start import Guide, easy_start
 from conicbundle.barrier.steps.newton import BreakdownError
 from conicbundle.barrier.steps.path import Estimate, Iterate, Path
-from conicbundle.runtime.limits import Limits, OutOfTimeError
+from conicbundle.runtime.limits import EarlyStop, Limits
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import Status
 from conicbundle.runtime.threads import blas_threads_for
@@ -59,20 +59,15 @@ def solve_by_barrier(
     # Overflow is expected on the way out of an unbounded problem, and ends in a breakdown.
     with np.errstate(all="ignore"), blas_threads_for(work):
         try:
-            with limits.enforced():
+            with EarlyStop() as stop, limits.enforced():
                 return run.solve(guide)._replace(trail=record.trail)
+            status = stop.cause
         except _LimitError as reached:
             status = reached.status
-        except OutOfTimeError:
-            status = Status.TIME_LIMIT
-        except KeyboardInterrupt:
-            status = Status.INTERRUPTED
         left = _GRACE if status != Status.ITERATION_LIMIT else limits.remaining + _GRACE
-        try:
-            with Limits(time_limit=left).overriding():
-                return Outcome(status, record.final())
-        except (OutOfTimeError, KeyboardInterrupt):
-            return Outcome(status, record.as_it_stands())
+        with EarlyStop(), Limits(time_limit=left).overriding():
+            return Outcome(status, record.final())
+        return Outcome(status, record.as_it_stands())
 
 
 @dataclass

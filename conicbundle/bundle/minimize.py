@@ -1,5 +1,6 @@
 """The bundle method in one call."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from conicbundle.bundle.result import BundleResult
 from conicbundle.bundle.solver import BundleSolver, Callback
 from conicbundle.bundle.sums.evaluator import Submitter
 from conicbundle.runtime.atomic import FilePath
-from conicbundle.runtime.limits import Limits, OutOfTimeError, status_of
+from conicbundle.runtime.limits import EarlyStop, Limits
 from conicbundle.runtime.status import Status
 from conicbundle.subproblem.kkt.system import KKTSolver
 
@@ -132,16 +133,13 @@ def _solve(
     **problem: Any,
 ) -> BundleResult:
     limits = Limits(max_iter, time_limit)
-    try:
+    solver = None
+    with EarlyStop() as stop, suppress(EmptyGroundSetError):
         solver = _SingleRun(sign, limits, problem)
-    except EmptyGroundSetError:
-        status = Status.INFEASIBLE
-    except (OutOfTimeError, KeyboardInterrupt) as stop:
-        status = status_of(stop)
-    else:
+    if solver is not None:
         return solver.solve(max_iter=max_iter, time_limit=limits.remaining, callback=callback)
     y = np.array(getattr(problem["y0"], "x", problem["y0"]), dtype=np.float64, ndmin=1)
-    return BundleResult.without_steps(status, y, sign)
+    return BundleResult.without_steps(stop.status or Status.INFEASIBLE, y, sign)
 
 
 class _SingleRun(BundleSolver):

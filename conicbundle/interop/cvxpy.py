@@ -10,7 +10,7 @@ from conicbundle.barrier.method import SETUP_GRACE
 from conicbundle.barrier.plan import BarrierOptions
 from conicbundle.runtime.arrays import Sparse, as_sparse, as_vector, random_generator
 from conicbundle.runtime.errors import InputError, MissingExtraError, import_extra
-from conicbundle.runtime.limits import Limits, OutOfTimeError, check_tolerance, status_of
+from conicbundle.runtime.limits import EarlyStop, Limits, check_tolerance
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import LIMIT_MESSAGES, Status
 from conicbundle.runtime.threads import limit_threads
@@ -72,13 +72,13 @@ class ConicBundleSolver(ConicSolver):  # type: ignore[misc]
     ) -> dict[str, Any]:
         solver = _solver(solver_opts, verbose)
         if warm_start and solver_cache is not None:
-            solver.earlier = solver_cache.get(self.name())
+            solver.warm_start = solver_cache.get(self.name())
         form = _conic_form(data)
         P = as_sparse(data[settings.P], "the cost") if settings.P in data else None
         with limit_threads(solver_opts.get("threads")):
             solution = _solve(form, P if P is not None and P.count_nonzero() else None, solver)
         if solver_cache is not None:
-            solver_cache[self.name()] = solver.earlier
+            solver_cache[self.name()] = solver.warm_start
         ending = _ending(solution, solver)
         Progress({}, verbose).say(ending)
         extra = {"status": solution.status, "errors": solution.errors, "method": solver.ran}
@@ -125,11 +125,9 @@ def _solver(options: dict[str, Any], verbose: bool) -> ConicRun:
 def _solve(form: ConicForm, P: Sparse | None, solver: ConicRun) -> ConicSolution:
     if solver.method == "auto" and form.layout.nonnegative == len(form.h):
         return solve_as_qp(form, P, solver)
-    try:
-        with solver.limits.enforced(SETUP_GRACE):
-            return solver.solve(form) if P is None else solve_with_epigraph(form, P, solver)
-    except (OutOfTimeError, KeyboardInterrupt) as stop:
-        return ConicSolution(status_of(stop), DimacsErrors())
+    with EarlyStop() as stop, solver.limits.enforced(SETUP_GRACE):
+        return solver.solve(form) if P is None else solve_with_epigraph(form, P, solver)
+    return ConicSolution(stop.cause, DimacsErrors())
 
 
 def _ending(solution: ConicSolution, solver: ConicRun) -> str:

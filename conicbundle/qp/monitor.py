@@ -12,7 +12,7 @@ from conicbundle.qp.pmm.start import nearest_to_origin
 from conicbundle.qp.problem import QuadraticProgram
 from conicbundle.qp.standard_form import Point, StandardForm
 from conicbundle.runtime.arrays import Floats
-from conicbundle.runtime.limits import Limits, OutOfTimeError
+from conicbundle.runtime.limits import EarlyStop, Limits
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import Status
 
@@ -64,13 +64,10 @@ class Monitor:
         self._slight_evidence: list[tuple[Status, Floats]] = []
 
     def follow(self, iterates: Iterator[Iterate]) -> Outcome:
-        try:
+        with EarlyStop() as stop:
             status = self._run(iterates)
-        except KeyboardInterrupt:
-            return Outcome(Status.INTERRUPTED, self.best)
-        except OutOfTimeError:
-            status = Status.TIME_LIMIT
-        if self.best.error <= self._tol:
+        status = stop.status or status
+        if self.best.error <= self._tol and status != Status.INTERRUPTED:
             return Outcome(Status.OPTIMAL, self.best)
         if status == Status.STALLED and (evidence := self._slight_evidence + self._evidence):
             status, certificate = evidence[-1]

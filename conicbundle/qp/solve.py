@@ -27,7 +27,7 @@ from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.blocking import interruptible
 from conicbundle.runtime.choices import check_choice
 from conicbundle.runtime.errors import InputError
-from conicbundle.runtime.limits import Limits, OutOfTimeError, check_tolerance, status_of
+from conicbundle.runtime.limits import EarlyStop, Limits, check_tolerance
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import CUT_SHORT, Status
 from conicbundle.runtime.threads import limit_threads
@@ -103,23 +103,21 @@ class _Run:
             self.progress.say("a lower bound lies above its upper bound")
             return Outcome(Status.INFEASIBLE, self._monitor(problem, tol).best)
         free = problem.lower < problem.upper
-        try:
+        with EarlyStop() as stop:
             shift = _attended(problem, lambda: convexifying_shift(problem.Q, problem.sense, free))
             if shift is None:
                 return self._solve_convex(problem, tol)
             warn_of_shift(problem.Q, shift)
             return self._solve_shifted(problem, problem.sense * shift, tol)
-        except (KeyboardInterrupt, OutOfTimeError) as error:
-            return Outcome(status_of(error), Candidate.unjudged(problem))
+        return Outcome(stop.cause, Candidate.unjudged(problem))
 
     def _solve_convex(self, problem: QuadraticProgram, tol: float) -> Outcome:
         form, outcome = self._iterate(problem, tol)
         if outcome.status not in (Status.STALLED, Status.UNBOUNDED) or not problem.has_objective:
             return outcome
-        try:
+        with EarlyStop() as stop:
             return self._diagnose(problem, form, tol, outcome)
-        except (KeyboardInterrupt, OutOfTimeError) as error:
-            return Outcome(status_of(error), outcome.best)
+        return Outcome(stop.cause, outcome.best)
 
     def _solve_shifted(self, problem: QuadraticProgram, shift: Floats, tol: float) -> Outcome:
         """With Q + Diag(shift), which then is taken out of the values again."""

@@ -96,6 +96,12 @@ class EarlyStop:
 
     status: Status | None = None
 
+    @property
+    def cause(self) -> Status:
+        """The status, for the code after a block that returns unless it is stopped."""
+        assert self.status is not None
+        return self.status
+
     def __enter__(self) -> Self:
         return self
 
@@ -105,10 +111,6 @@ class EarlyStop:
         elif isinstance(error, OutOfTimeError):
             self.status = self.status or Status.TIME_LIMIT
         return isinstance(error, KeyboardInterrupt | OutOfTimeError)
-
-
-def status_of(stop: OutOfTimeError | KeyboardInterrupt) -> Status:
-    return Status.TIME_LIMIT if isinstance(stop, OutOfTimeError) else Status.INTERRUPTED
 
 
 def check_time(needed: float = 0.0) -> None:

@@ -12,11 +12,11 @@ from conicbundle.barrier.certificates import SUFFICIENT
 from conicbundle.barrier.problem import BlockProblem
 from conicbundle.proof.definiteness import Orderings
 from conicbundle.runtime.arrays import Floats
-from conicbundle.runtime.limits import Limits, OutOfTimeError, status_of
+from conicbundle.runtime.limits import EarlyStop, Limits
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import Status
 from conicbundle.sdp.factored import Factored
-from conicbundle.sdp.result import UNPROVED, Answer, Earlier
+from conicbundle.sdp.result import UNPROVED, Answer
 from conicbundle.sdp.spectral.form import frobenius_norms
 from conicbundle.sdp.spectral.goal import Goal, Verdict
 from conicbundle.sdp.spectral.iterate import Iterate, Start
@@ -26,6 +26,7 @@ from conicbundle.sdp.spectral.ray import primal_ray
 from conicbundle.sdp.spectral.search import Found, Search
 from conicbundle.sdp.spectral.setup import Setup
 from conicbundle.sdp.spectral.steps import SpectralSteps
+from conicbundle.sdp.warm_start import WarmStart
 from conicbundle.subproblem.kkt.auto import AutomaticSolver
 
 COLUMNS = {"step": "5d", "objective": "16.9e", "gap": "8.1e", "residual": "8.1e", "rank": "4d"}
@@ -126,7 +127,7 @@ class BundleRoute:
         as_posed: AsPosed | None,
         largest_cost: float,
         trace_bound: float | None,
-        start: Earlier | None,
+        start: WarmStart | None,
         orderings: Orderings,
         memory: float,
         seed: int,
@@ -154,10 +155,9 @@ class BundleRoute:
         answer = self._answer(self._search.run(limits, gives_way))
         if answer.remark != _RUNAWAY:
             return answer
-        try:
+        with EarlyStop() as stop:
             return self._as_infeasible(answer, limits)
-        except (KeyboardInterrupt, OutOfTimeError) as stop:
-            return answer._replace(status=status_of(stop))
+        return answer._replace(status=stop.cause)
 
     def _as_infeasible(self, answer: Answer, limits: Limits) -> Answer:
         """If X's direction gives the evidence that the barrier method would be content with."""

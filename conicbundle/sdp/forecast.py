@@ -74,19 +74,20 @@ class Forecast:
 
 
 class Race:
-    """Follows the bundle method, and says when the barrier method would now finish sooner."""
+    """Follows the bundle route, and says when the barrier method would now finish sooner."""
 
-    def __init__(self, forecast: Forecast) -> None:
-        self._forecast, self._spent, self._first = forecast, 0.0, 0.0
-        self.is_open = True
-        """Whether the barrier method can run at all."""
+    def __init__(self, forecast: Forecast, *, is_open: bool) -> None:
+        """A race that is not open only counts the time, since the barrier method does not fit."""
+        self._forecast, self._is_open, self._spent, self._first = forecast, is_open, 0.0, 0.0
 
     def gives_way(self, rank: int, shortfall: float) -> bool:
+        """After the barrier method's predicted time T, or after T/4 if the error's rate of
+        decrease so far says that more than T is still needed."""
         self._spent += self._forecast.step_seconds(rank)
         digits, rival = math.log(max(shortfall, 1)), self._forecast.barrier_seconds
         self._first = self._first or digits
         is_slow = self._spent * digits > rival * (self._first - digits)
-        return self.is_open and self._spent > (rival / 4 if is_slow else rival)
+        return self._is_open and self._spent > (rival / 4 if is_slow else rival)
 
     @property
     def is_worth_a_rescue(self) -> bool:

@@ -37,8 +37,8 @@ def solve_as_graph(
     *,
     orderings: Orderings,
     may_give_up: bool,
-) -> tuple[Answer, str]:
-    """The answer, and the name of what ran. `start` is a factor of an earlier X.
+) -> Answer:
+    """`start` is a factor of an earlier X.
 
     If it `may_give_up`, it stalls as soon as a constant turns out to need more digits than it has.
     """
@@ -75,7 +75,7 @@ def solve_as_graph(
     remark = "" if found.certified else UNPROVED
     history = [_translated(row, sense, shift.sum()) for row in found.history]
     history = [row for row in history if np.isfinite(row["gap"])]
-    return Answer(status, y, X, accuracy, iterations, history, remark), found.method
+    return Answer(status, y, X, accuracy, iterations, history, remark, method=found.method)
 
 
 def _graph_of(cost: Entries, order: int, sense: int) -> tuple[Graph, Floats]:

@@ -1,7 +1,7 @@
 """What `solve_sdp` returns."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -61,6 +61,9 @@ class Answer(NamedTuple):
     """Those of the proofs."""
     deficits: Floats | None = None
     """The bundle route's S is semidefinite with these on its diagonal."""
+    method: str = ""
+    """What ran."""
+    reason: str = ""
 
     @classmethod
     def without_steps(cls, status: Status, b: Floats) -> "Answer":
@@ -68,22 +71,6 @@ class Answer(NamedTuple):
 
     def whole(self, problem: BlockProblem) -> ImplicitMatrix | None:
         return self.X.matrix(problem) if isinstance(self.X, Factored) else self.X
-
-
-class Earlier(NamedTuple):
-    """An earlier solution, with as many multipliers and rows as the problem at hand."""
-
-    y: Floats
-    factor: Floats | None
-    weight: float | None
-    trail: Sequence[Waypoint] = ()
-    least_gap: float = 0.0
-    setup: "Setup | None" = None
-    orderings: Orderings | None = None
-    problem: BlockProblem | None = None
-    """The one that it solves."""
-    find_factor: Callable[[], Floats | None] | None = None
-    """In place of the factor, where that takes work which the barrier method has no use for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,9 +133,7 @@ class SDPResult(Result):
         )
 
 
-def make_result(
-    problem: SemidefiniteProgram, answer: Answer, method: str, reason: str, seconds: float
-) -> SDPResult:
+def make_result(problem: SemidefiniteProgram, answer: Answer, seconds: float) -> SDPResult:
     endless = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
     return SDPResult(
         status=answer.status,
@@ -156,8 +141,8 @@ def make_result(
         objective=endless.get(answer.status, answer.accuracy.objective),
         primal_objective=answer.accuracy.primal_objective,
         errors=answer.accuracy.errors,
-        method=method,
-        reason=reason,
+        method=answer.method,
+        reason=answer.reason,
         trace_bound_binding=answer.trace_bound_binding,
         iterations=answer.iterations,
         seconds=seconds,

@@ -1,16 +1,14 @@
-"""Choosing the route for a problem, and taking the other one if the first leads nowhere."""
+"""The methods to attempt on a semidefinite program, in order, and how each is run on it."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 
 from conicbundle.barrier.accuracy import Goal
 from conicbundle.barrier.cones.split import split_into_cones
-from conicbundle.barrier.memory import in_units
-from conicbundle.barrier.method import SETUP_GRACE, solve_by_barrier
+from conicbundle.barrier.method import solve_by_barrier
 from conicbundle.barrier.plan import BarrierOptions, Plan, block_bytes, make_plan, stored_bytes
 from conicbundle.barrier.primal import ImplicitMatrix
 from conicbundle.barrier.problem import BlockProblem
@@ -20,9 +18,10 @@ from conicbundle.barrier.sensitivity import carried_over
 from conicbundle.barrier.start import Guide
 from conicbundle.proof.definiteness import Orderings
 from conicbundle.runtime.arrays import largest_magnitude
-from conicbundle.runtime.limits import Limits, OutOfTimeError, status_of
+from conicbundle.runtime.limits import Limits
 from conicbundle.runtime.progress import Progress
-from conicbundle.runtime.status import CUT_SHORT, Status
+from conicbundle.runtime.status import Status
+from conicbundle.sdp.attempts import ASKED, Attempt, Turn, in_predicted_order, make_attempts
 from conicbundle.sdp.factored import Factored
 from conicbundle.sdp.forecast import Forecast, Race
 from conicbundle.sdp.presolve.binary import BinaryForm, binary_form
@@ -31,16 +30,11 @@ from conicbundle.sdp.presolve.graph_structure import (
     graph_structure,
     has_low_rank_cost,
 )
-from conicbundle.sdp.result import Answer, Earlier
+from conicbundle.sdp.result import Answer
+from conicbundle.sdp.warm_start import WarmStart
 
 # From here on the bundle route is quicker than sweeps that lack precision, or the barrier method.
 MANY_ENTRIES = 50_000
-
-
-class Solved(NamedTuple):
-    answer: Answer
-    method: str
-    reason: str
 
 
 @dataclass(frozen=True)
@@ -51,83 +45,66 @@ class Job:
     memory: float
     options: BarrierOptions
     trace_bound: float | None = None
-    start: Earlier | None = None
+    start: WarmStart | None = None
     seed: int = 0
     verbose: bool = False
     constant: float = 0.0
     """What the user's objective adds to bᵀy."""
 
-    def solve(self, method: str) -> Solved:
-        routes = {"barrier": self._by_barrier, "bundle": self._by_factor, "auto": self._by_choice}
-        first = self._guarded(lambda: routes[method]("it was asked for"), method)
-        if self.start is None or first.answer.status != Status.STALLED:
-            return first
-        if first.answer.trace_bound_binding:
-            return first
-        # A start that is far off may lead where a cold solve would never get stuck.
-        return replace(self, start=None)._again(first, lambda job, _: job.solve(method), "")
+    def solve(self, method: str) -> Answer:
+        trivial = Answer.without_steps(Status.STALLED, self.problem.b)._replace(
+            method=method, reason="it was stopped before the first step"
+        )
+        return make_attempts(
+            self._attempts(method), self.limits, trivial, lambda each: each.accuracy.errors.largest
+        )
 
-    def _guarded(self, route: Callable[[], Solved], method: str) -> Solved:
-        """The routes answer limits and Ctrl-C themselves, once they have been set up."""
-        try:
-            with self.limits.overriding(SETUP_GRACE):
-                return route()
-        except (KeyboardInterrupt, OutOfTimeError) as stop:
-            nothing = Answer.without_steps(status_of(stop), self.problem.b)
-            return Solved(nothing, method, "it was stopped before the first step")
+    def _attempts(self, method: str) -> Iterator[Attempt]:
+        """Each gives way to the next if it stalls."""
+        if method == "barrier":
+            yield Attempt(self._by_barrier, ASKED)
+        elif self._structure:
+            yield from self._attempts_on_graph(self._structure, method)
+        elif method == "bundle":
+            yield Attempt(self._by_bundle, ASKED)
+        else:
+            yield from self._attempts_by_forecast()
+        if self.start is not None:
+            # A start that is far off may lead where a cold solve would never get stuck.
+            yield from replace(self, start=None)._attempts(method)
 
-    def _by_choice(self, _: str) -> Solved:
-        if self._structure:
-            first = self._by_factor("", graph_method="auto")
-            if first.answer.status != Status.STALLED or not self._stored_fits:
-                return first
-            return self._again(first, Job._by_barrier, f"the solver for {self._structure.name}")
-        forecast = Forecast.of(self.problem, self.tol)
+    def _attempts_on_graph(self, structure: GraphStructure, method: str) -> Iterator[Attempt]:
+        stalled = f"the solver for {structure.name} made too little progress"
+        if self.start and self.start.weight is not None:
+            # A weight comes from the bundle route: the graph solver failed on a similar problem.
+            why = ASKED if method == "bundle" else "the start comes from this method"
+            yield Attempt(self._by_bundle, why)
+        else:
+            why = f"this is the relaxation of {structure.name}, which has a solver of its own"
+            yield Attempt(partial(self._as_graph, structure, method), why)
+            if method == "bundle" or self._is_large:
+                yield Attempt(self._by_bundle_from_stalled, stalled)
+        if method == "auto" and stored_bytes(self._program) <= self.memory:
+            yield Attempt(self._by_barrier, stalled)
+
+    def _attempts_by_forecast(self) -> Iterator[Attempt]:
+        # Splitting the problem into cones takes time, so it waits until the choice depends on it.
+        forecast, needed = Forecast.of(self.problem, self.tol), 16 * len(self.problem.b) ** 2
         if forecast.hangs_on_sparsity and not replace(forecast, cubes=0).prefers_bundle:
             forecast = replace(forecast, cubes=sum(cone.flops for cone in self._program.cones))
-        race, least_bytes = Race(forecast), 16 * len(self.problem.b) ** 2
-        times = f"{forecast.bundle_seconds:.2g} s for the bundle method, and "
-        why = f"the prediction is {times}{forecast.barrier_seconds:.2g} s for the barrier method"
-        fits = least_bytes <= self.memory and (forecast.prefers_bundle or self._stored_fits)
-        if fits and not forecast.prefers_bundle:
-            first = self._by_barrier(why)
-            if first.answer.status != Status.STALLED or not len(self.problem.b):
-                return first
-            return self._again(
-                first, lambda job, why: job._by_factor(why, race), "the barrier method"
-            )
-        if not fits:
-            needed = least_bytes if least_bytes > self.memory else stored_bytes(self._program)
-            why = f"the barrier method would take {in_units(needed)} or more"
-        race.is_open = fits
-        first = self._by_factor(why, race)
-        if first.answer.status != Status.STALLED or not race.is_worth_a_rescue:
-            return first
-        return self._again(first, lambda job, why: job._rescued(first, why), "the bundle method")
-
-    def _rescued(self, first: Solved, why: str) -> Solved:
-        return self._by_barrier(why) if block_bytes(self._program) <= self.memory else first
-
-    def _again(self, first: Solved, route: Callable[["Job", str], Solved], name: str) -> Solved:
-        """The better of two answers. The steps of both count, and a limit ends both."""
-        limits = self.limits.after(first.answer.iterations)
-        job, why = replace(self, limits=limits), f"{name} made too little progress"
-        second = job._guarded(lambda: route(job, why), first.method)
-        if second is first:
-            return first
-        status, steps = second.answer.status, first.answer.iterations + second.answer.iterations
-        best = second
-        if status == Status.STALLED or status in CUT_SHORT:
-            best = min(first, second, key=lambda each: each.answer.accuracy.errors.largest)
-        return best._replace(answer=best.answer._replace(status=status, iterations=steps))
+        if needed <= self.memory and not forecast.prefers_bundle:
+            needed = stored_bytes(self._program)
+        return in_predicted_order(
+            forecast,
+            self._by_barrier,
+            self._by_bundle,
+            excess_bytes=needed if needed > self.memory else 0,
+            barrier_can_run=lambda: block_bytes(self._program) <= self.memory,
+        )
 
     @cached_property
     def _program(self) -> ConeProgram:
         return ConeProgram(self.problem.b, split_into_cones(self.problem), self.constant)
-
-    @property
-    def _stored_fits(self) -> bool:
-        return stored_bytes(self._program) <= self.memory
 
     @cached_property
     def _binary(self) -> BinaryForm | None:
@@ -157,25 +134,12 @@ class Job:
             b, np.where(norms > 0, norms, 1), self._largest_cost, self.tol, self.constant
         )
 
-    def _by_factor(
-        self, why: str, race: Race | None = None, graph_method: str = "bundle"
-    ) -> Solved:
-        # A start with a weight shows that the graph solver could not finish a similar problem.
-        if self._structure is None or (self.start and self.start.weight is not None):
-            return self._by_bundle(why or "the start comes from this method", race)
-        solved = self._as_graph(self._structure, graph_method)
-        answer, is_last = solved.answer, graph_method == "auto" and not self._is_large
-        if answer.status != Status.STALLED or is_last or not isinstance(answer.X, Factored):
-            return solved
-        job = replace(self, start=Earlier(answer.y, answer.X.V, None))
-        return job._again(solved, Job._by_bundle, f"the solver for {self._structure.name}")
-
     @property
     def _is_large(self) -> bool:
         return len(self.problem.entries.values) >= MANY_ENTRIES
 
     @cached_property
-    def _signed_start(self) -> Earlier | None:
+    def _signed_start(self) -> WarmStart | None:
         binary, start = self._binary, self.start
         if start is not None and start.find_factor is not None:
             start = start._replace(factor=start.find_factor())
@@ -189,10 +153,11 @@ class Job:
         known = self.start and self.start.orderings
         return known.fork() if known else Orderings()
 
-    def _in_own_terms(self, solved: Solved) -> Solved:
-        binary, answer = self._binary, solved.answer
+    def _in_own_terms(self, answer: Answer, reason: str) -> Answer:
+        """The answer to `_signed`, as one to the problem itself."""
+        binary, answer = self._binary, answer._replace(reason=reason, orderings=self._orderings)
         if binary is None or not isinstance(answer.X, Factored):
-            return solved
+            return answer
         deficits = np.zeros(self.problem.order) if answer.deficits is None else answer.deficits
         y, X = binary.old_multipliers(answer.y, deficits), binary.old_primal(answer.X)
         accuracy = X.accuracy(self.problem, y).with_errors(
@@ -200,32 +165,37 @@ class Job:
         )
         is_short = answer.status == Status.OPTIMAL and not self._goal.tolerates(accuracy)
         status = Status.STALLED if is_short else answer.status
-        answer = answer._replace(status=status, y=y, X=X, accuracy=accuracy)
-        return Solved(answer, solved.method, f"{solved.reason}, after turning 0/1 into +-1")
+        reason += ", after turning 0/1 into +-1"
+        return answer._replace(status=status, y=y, X=X, accuracy=accuracy, reason=reason)
 
-    def _as_graph(self, structure: GraphStructure, method: str) -> Solved:
+    def _as_graph(self, structure: GraphStructure, method: str, turn: Turn) -> Answer:
         # Both routes are imported late, since loading them takes longer than most solves.
         from conicbundle.graphs.options import Options
         from conicbundle.sdp.graph_route import solve_as_graph
 
-        reason = f"this is the relaxation of {structure.name}, which has a solver of its own"
-        self._announce("graph", reason)
+        self._announce("graph solver", turn.reason)
         options = Options(method=method, seed=self.seed, verbose=self.verbose)
         start = self._signed_start and self._signed_start.factor
         with Limits().overriding():  # it keeps its own time
-            answer, ran = solve_as_graph(
+            answer = solve_as_graph(
                 self._signed,
                 structure,
                 self._goal,
-                self.limits,
+                turn.limits,
                 options,
                 start,
                 orderings=self._orderings,
                 may_give_up=self._is_large,
             )
-        return self._in_own_terms(Solved(answer._replace(orderings=self._orderings), ran, reason))
+        return self._in_own_terms(answer, turn.reason)
 
-    def _by_bundle(self, why: str, race: Race | None = None) -> Solved:
+    def _by_bundle_from_stalled(self, turn: Turn) -> Answer:
+        assert turn.stalled is not None
+        assert isinstance(turn.stalled.X, Factored)
+        start = WarmStart(turn.stalled.y, turn.stalled.X.V, None)
+        return replace(self, start=start)._by_bundle(turn)
+
+    def _by_bundle(self, turn: Turn, *, race: Race | None = None) -> Answer:
         from conicbundle.sdp.bundle_route import BundleRoute
 
         route = BundleRoute(
@@ -240,30 +210,32 @@ class Job:
             seed=self.seed,
             verbose=self.verbose,
         )
-        reason = f"{why}; {route.description}"
-        self._announce("bundle", reason)
-        answer = route.solve(self.limits, race.gives_way if race else None)
-        answer = answer._replace(orderings=self._orderings)
-        return self._in_own_terms(Solved(answer, "bundle", reason))
+        reason = f"{turn.reason}; {route.description}"
+        self._announce("bundle route", reason)
+        answer = route.solve(turn.limits, race.gives_way if race else None)
+        return self._in_own_terms(answer._replace(method=answer.method or "bundle"), reason)
 
-    def _by_barrier(self, why: str) -> Solved:
+    def _by_barrier(self, turn: Turn) -> Answer:
         plan = make_plan(self._program, self.options, self.memory)
-        reason = f"{why}; {plan.description}"
-        self._announce("barrier", reason)
-        return Solved(self.follow_path(self._program, plan)[0], "barrier", reason)
+        reason = f"{turn.reason}; {plan.description}"
+        self._announce("barrier method", reason)
+        return self.follow_path(self._program, plan, turn.limits)[0]._replace(reason=reason)
 
-    def follow_path(self, program: ConeProgram, plan: Plan) -> tuple[Answer, PrimalPoint | None]:
+    def follow_path(
+        self, program: ConeProgram, plan: Plan, limits: Limits
+    ) -> tuple[Answer, PrimalPoint | None]:
         """The barrier method, on cones that may go beyond the problem's. The point has them all."""
         progress, start = Progress(COLUMNS, self.verbose), self.start
         guide = start and Guide(start.y, start.trail, start.least_gap)
         if guide and start and start.problem:
             guide = carried_over(guide, start.problem, self.problem, plan)
         status, (y, primal, accuracy), trail = solve_by_barrier(
-            program, plan, self.tol, self.limits, progress, guide
+            program, plan, self.tol, limits, progress, guide
         )
         X = primal and ImplicitMatrix._assemble(self.problem.order, program.cones, primal.parts)
         history = progress.history
-        return Answer(status, y, X, accuracy, len(history), history, trail=trail), primal
+        answer = Answer(status, y, X, accuracy, len(history), history, trail=trail)
+        return answer._replace(method="barrier"), primal
 
-    def _announce(self, method: str, reason: str) -> None:
-        Progress({}, self.verbose).say(f"{method} method: {reason}")
+    def _announce(self, route: str, reason: str) -> None:
+        Progress({}, self.verbose).say(f"{route}: {reason}")

@@ -10,10 +10,10 @@ from conicbundle.runtime.choices import DEFAULT_REDUCTION, SDP_METHODS, check_ch
 from conicbundle.runtime.errors import InputError
 from conicbundle.runtime.limits import Limits, check_tolerance
 from conicbundle.runtime.threads import limit_threads
-from conicbundle.sdp.earlier import as_earlier
 from conicbundle.sdp.problem import SemidefiniteProgram
 from conicbundle.sdp.result import SDPResult, make_result
 from conicbundle.sdp.routing import Job
+from conicbundle.sdp.warm_start import as_warm_start
 
 # Sorting the entries into blocks takes about so many bytes for each row and each entry.
 _SETUP_BYTES = 200
@@ -92,10 +92,10 @@ def solve_sdp(
     if method == "bundle" and not len(problem.b):
         raise InputError("the bundle method needs a constraint")
     with limit_threads(threads):
-        earlier = None if start is None else as_earlier(start, problem)
-        job = Job(problem, tol, limits, memory, options, trace_bound, earlier, seed, verbose)
-        solved = job.solve(method)
-    return make_result(problem, *solved, limits.elapsed)
+        warm = None if start is None else as_warm_start(start, problem)
+        job = Job(problem, tol, limits, memory, options, trace_bound, warm, seed, verbose)
+        answer = job.solve(method)
+    return make_result(problem, answer, limits.elapsed)
 
 
 def implied_method(method: str, trace_bound: float | None, options: BarrierOptions) -> str:

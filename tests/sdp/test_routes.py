@@ -1,17 +1,20 @@
 import csv
 import json
 
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from conicbundle import InputError, read_sdpa, solve_sdp
+from conicbundle import InputError, read_sdpa, solve_sdp, theta
+from conicbundle.barrier.steps.newton import BreakdownError, StoredSchur
 from conicbundle.barrier.unit_diagonal import maximise_with_unit_diagonal
 from conicbundle.cli.main import main
 from conicbundle.io.sdpa import write_sdpa
 from conicbundle.runtime.limits import Limits
 from conicbundle.sdp import routing
 from conicbundle.sdp.completion import complete_matrix, random_completion
+from conicbundle.sdp.forecast import Race
 from conicbundle.sdp.presolve.graph_structure import graph_structure
 from conicbundle.sdp.problem import SemidefiniteProgram
 from tests.sdp.problems import (
@@ -216,3 +219,15 @@ def test_sdplib(shared, name):
     if row["objective"]:
         expected = pytest.approx(float(row["objective"]), rel=float(row["relative_tolerance"]))
         assert result.objective == expected
+
+
+def test_the_bundle_route_does_not_give_way_to_a_barrier_method_that_has_stalled(monkeypatch):
+    def breaking(*_, **__):
+        raise BreakdownError
+
+    monkeypatch.setattr(StoredSchur, "__init__", breaking)
+    monkeypatch.setattr(Race, "gives_way", lambda *_: True)
+    dense = with_low_rank_constraint()
+    dense.check(result := solve_sdp(dense.problem, tol=1e-5), 1e-5)
+    assert "the barrier method made too little progress" in result.reason
+    assert theta(nx.gnm_random_graph(12, 25, seed=0), tol=1e-5).success

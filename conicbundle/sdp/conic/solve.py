@@ -16,8 +16,9 @@ from conicbundle.sdp.conic.cones import Cones
 from conicbundle.sdp.conic.elimination import Contradiction, clean_product, eliminate
 from conicbundle.sdp.conic.form import ConicForm, ConicSolution
 from conicbundle.sdp.factored import Factored
-from conicbundle.sdp.result import Answer, Earlier
+from conicbundle.sdp.result import Answer
 from conicbundle.sdp.routing import Job
+from conicbundle.sdp.warm_start import WarmStart
 
 # Unknowns from which the barrier method takes so long that the bundle method is tried first, and
 # up to which it takes over if that stalls.
@@ -36,7 +37,7 @@ class ConicRun:
     trace_bound: float | None
     seed: int
     verbose: bool
-    earlier: Earlier | None = None
+    warm_start: WarmStart | None = None
     steps: int = 0
     ran: str = "presolve"
 
@@ -106,7 +107,7 @@ class ConicRun:
         z, cost = cones.rows_of(X, second_order), form.c * (answer.status != Status.INFEASIBLE)
         return found._replace(multipliers=np.append(z, multipliers(-cost - z @ form.G)))
 
-    def _job(self, cones: Cones, constant: float, start: Earlier | None = None) -> Job:
+    def _job(self, cones: Cones, constant: float, start: WarmStart | None = None) -> Job:
         return Job(
             cones.problem,
             self.tol,
@@ -121,22 +122,22 @@ class ConicRun:
         )
 
     def _by_routes(self, cones: Cones, constant: float, method: str) -> Answer:
-        problem, earlier = cones.problem, self.earlier
-        shapes = earlier and earlier.factor is not None and (len(earlier.y), len(earlier.factor))
-        job = self._job(
-            cones, constant, earlier if shapes == (len(problem.b), problem.order) else None
-        )
-        answer, self.ran, _ = job.solve(method if len(problem.b) else "barrier")
-        self.earlier = None
+        problem, start = cones.problem, self.warm_start
+        shapes = start and start.factor is not None and (len(start.y), len(start.factor))
+        fits = shapes == (len(problem.b), problem.order)
+        job = self._job(cones, constant, start if fits else None)
+        answer = job.solve(method if len(problem.b) else "barrier")
+        self.ran, self.warm_start = answer.method, None
         if isinstance(answer.X, Factored) and answer.status == Status.OPTIMAL:
-            self.earlier = Earlier(
+            self.warm_start = WarmStart(
                 answer.y, answer.X.V, answer.weight, setup=answer.setup, orderings=answer.orderings
             )
         return answer
 
     def _with_second_order(self, cones: Cones, constant: float) -> tuple[Answer, Floats]:
         job, program, self.ran = self._job(cones, constant), cones.program(constant), "barrier"
-        answer, primal = job.follow_path(program, make_plan(program, job.options, job.memory))
+        plan = make_plan(program, job.options, job.memory)
+        answer, primal = job.follow_path(program, plan, job.limits)
         return answer, primal.parts[-1].entries if primal else np.zeros(0)
 
 

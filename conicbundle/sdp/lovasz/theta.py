@@ -1,12 +1,14 @@
 """The Lovász number, by the spectral bundle method or, for small graphs, the barrier method."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
+from conicbundle.barrier.accuracy import Accuracy
 from conicbundle.barrier.memory import available_memory, too_large
 from conicbundle.barrier.method import SETUP_GRACE
 from conicbundle.barrier.plan import BarrierOptions
@@ -15,10 +17,11 @@ from conicbundle.runtime.arrays import Indices, random_generator
 from conicbundle.runtime.blocking import interruptible
 from conicbundle.runtime.choices import CERTIFY_MODES, SDP_METHODS, check_choice
 from conicbundle.runtime.errors import InputError
-from conicbundle.runtime.limits import Limits, OutOfTimeError, check_tolerance, status_of
+from conicbundle.runtime.limits import Limits, OutOfTimeError, check_tolerance
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import CUT_SHORT, GAP_MESSAGES, Status
 from conicbundle.runtime.threads import limit_threads
+from conicbundle.sdp.attempts import ASKED, Attempt, Turn, in_predicted_order, make_attempts
 from conicbundle.sdp.forecast import Forecast, Race
 from conicbundle.sdp.lovasz.problem import (
     COLUMNS,
@@ -29,6 +32,7 @@ from conicbundle.sdp.lovasz.problem import (
 )
 from conicbundle.sdp.lovasz.result import ThetaResult
 from conicbundle.sdp.lovasz.rounding import StableSets
+from conicbundle.sdp.result import UNPROVED, Answer
 from conicbundle.sdp.routing import Job
 from conicbundle.sdp.spectral.form import SpectralForm
 from conicbundle.sdp.spectral.polish import Polish
@@ -76,12 +80,8 @@ def theta(
         raise InputError("a back end belongs to the bundle method")
     with limit_threads(threads):
         run = _Run(as_graph(graph), tol, kkt or "auto", certify, seed, verbose)
-        found = run.solve("bundle" if kkt is not None else method, limits)
-        return run.result(found, limits)
-
-
-def _upper(found: Found) -> float:
-    return math.inf if found.best is None or not found.is_checked else found.best.top
+        answer = run.solve("bundle" if kkt is not None else method, limits)
+        return run.result(answer, limits)
 
 
 class _Run:
@@ -95,7 +95,6 @@ class _Run:
         self._enclosure = Enclosure(tol, StableSets(graph.adjacency, rng))
         self._progress, self._memory = Progress(COLUMNS, verbose), available_memory()
         self._methods: list[str] = []
-        self._steps = 0
 
     @cached_property
     def _form(self) -> SpectralForm:
@@ -107,31 +106,36 @@ class _Run:
         proof = EigenvalueProof(self._form.function, self._memory, self._rng, self._certify)
         return Search(steps, Polish(self._enclosure, self._rng), proof, None, self._progress)
 
-    def solve(self, method: str, limits: Limits) -> Found:
-        try:
-            with limits.enforced(SETUP_GRACE):
-                return self._solve(method, limits)
-        except (OutOfTimeError, KeyboardInterrupt) as stop:
-            return Found(status_of(stop), None)
+    def solve(self, method: str, limits: Limits) -> Answer:
+        """Its objective is the upper bound."""
+        trivial = self._answer(Found(Status.OPTIMAL, None), 0)
+        if not len(self._ends):
+            return trivial
+        return make_attempts(
+            self._attempts(method), limits, trivial, lambda each: each.accuracy.objective
+        )
 
-    def _solve(self, method: str, limits: Limits) -> Found:
+    def _attempts(self, method: str) -> Iterator[Attempt]:
+        if method != "auto":
+            yield Attempt(self._by_barrier if method == "barrier" else self._by_bundle, ASKED)
+            return
         n, count = self._graph.vertices, len(self._ends)
-        if not count:
-            return Found(Status.OPTIMAL, None)
-        forecast = Forecast(n, count + 1, count + n, float(n) ** 3, self._tol)
-        race = Race(forecast)
-        race.is_open = method == "auto" and 16 * count**2 + BYTES_PER_ENTRY * n**2 <= self._memory
-        if method == "barrier" or (race.is_open and not forecast.prefers_bundle):
-            return self._by_barrier(limits)
-        self._methods.append("bundle")
-        found = self._search.run(limits, race.gives_way)
-        self._steps = self._search.count
-        if found.status != Status.STALLED or not (race.is_open and race.is_worth_a_rescue):
-            return found
-        second = self._by_barrier(limits.after(self._steps))
-        return min(found, second, key=_upper)._replace(status=second.status)
+        needed = 16 * count**2 + BYTES_PER_ENTRY * n**2
+        yield from in_predicted_order(
+            Forecast(n, count + 1, count + n, float(n) ** 3, self._tol),
+            self._by_barrier,
+            self._by_bundle,
+            excess_bytes=needed if needed > self._memory else 0,
+            barrier_can_run=lambda: needed <= self._memory,
+        )
 
-    def _by_barrier(self, limits: Limits) -> Found:
+    def _by_bundle(self, turn: Turn, *, race: Race | None = None) -> Answer:
+        found = self._search.run(turn.limits, race.gives_way if race else None)
+        self._methods.append("bundle")
+        return self._answer(found, self._search.count)
+
+    def _by_barrier(self, turn: Turn) -> Answer:
+        limits = turn.limits
         self._methods.append("barrier")
         if (needed := BYTES_PER_ENTRY * self._graph.vertices**2) > self._memory:
             raise too_large("the barrier method", needed, self._memory, "take the bundle method")
@@ -139,10 +143,9 @@ class _Run:
         job = Job(
             problem, self._tol / 4, limits, self._memory, BarrierOptions(), verbose=self._verbose
         )
-        answer = job.solve("barrier").answer
-        self._steps += answer.iterations
+        answer = job.solve("barrier")
         if not answer.iterations:
-            return Found(answer.status, None)
+            return self._answer(Found(answer.status, None), 0)
         if answer.status == Status.INTERRUPTED:
             limits = Limits(time_limit=0)
         factor = np.eye(self._graph.vertices, 1)
@@ -151,25 +154,30 @@ class _Run:
                 values, vectors = interruptible(lambda: np.linalg.eigh(X.toarray()))
                 factor = vectors * np.sqrt(values.clip(0))
         at = iterate_of(self._form, answer.y[1:], answer.y[0], factor)
-        self._progress.remember(step=self._steps, **self._enclosure.judge(at).row)
-        return self._search.bounded(Found(answer.status, at), limits)
+        step = answer.iterations + (turn.stalled.iterations if turn.stalled else 0)
+        self._progress.remember(step=step, **self._enclosure.judge(at).row)
+        found = self._search.bounded(Found(answer.status, at), limits)
+        return self._answer(found, answer.iterations)
 
-    def result(self, found: Found, limits: Limits) -> ThetaResult:
+    def _answer(self, found: Found, steps: int) -> Answer:
+        """With the bound n of y = 0, unless a lower one has been confirmed."""
+        upper, y, remark = float(self._graph.vertices), np.zeros(len(self._ends)), ""
+        if found.best is not None and found.is_checked and found.best.top < upper:
+            upper, y, remark = found.best.top, found.best.y, "" if found.is_proved else UNPROVED
+        is_closed = upper - self._enclosure.lower <= self._tol * upper
+        status = Status.OPTIMAL if is_closed and found.status == Status.STALLED else found.status
+        return Answer(status, y, None, Accuracy(upper), steps, [], remark)
+
+    def result(self, answer: Answer, limits: Limits) -> ThetaResult:
         n, enclosure, solved_at = self._graph.vertices, self._enclosure, limits.elapsed
-        upper, y, certified = float(n), np.zeros(len(self._ends)), True
-        if found.best is not None and _upper(found) < n:
-            upper, y, certified = (
-                max(found.best.top, enclosure.lower),
-                found.best.y,
-                found.is_proved,
-            )
+        upper, certified = max(answer.accuracy.objective, enclosure.lower), not answer.remark
         for _ in range(min(MOST_ROUNDINGS, ROUNDED_VERTICES // n) * bool(enclosure.factor.size)):
-            if found.status in CUT_SHORT or len(enclosure.sets.best) + 1 > upper:
+            if answer.status in CUT_SHORT or len(enclosure.sets.best) + 1 > upper:
                 break
             enclosure.sets.round(enclosure.factor)
         stable_set, lower = enclosure.sets.best, min(enclosure.lower, upper)
         gap = (upper - lower) / upper
-        unfinished = found.status if found.status in CUT_SHORT else Status.STALLED
+        unfinished = answer.status if answer.status in CUT_SHORT else Status.STALLED
         status = Status.OPTIMAL if gap <= self._tol else unfinished
         remark = "" if certified else "; the bound rests on an iterative eigenvalue"
         is_a_set = len(stable_set) >= enclosure.value
@@ -186,11 +194,11 @@ class _Run:
             vertices=n,
             edges=len(self._ends),
             method="+".join(self._methods) or "presolve",
-            iterations=self._steps,
+            iterations=answer.iterations,
             seconds={"read": 0.0, "solve": solved_at, "round": limits.elapsed - solved_at},
             stable_set=stable_set,
             ends=self._ends,
-            y=y,
+            y=answer.y,
             V=members if is_a_set else enclosure.factor,
             labels=self._graph.labels,
             history=self._progress.history,

@@ -1,22 +1,46 @@
 """An earlier result as the start for a problem with other data, or with more constraints."""
 
 import math
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from conicbundle.barrier.primal import ImplicitMatrix
+from conicbundle.barrier.problem import BlockProblem
+from conicbundle.barrier.record import Waypoint
+from conicbundle.proof.definiteness import Orderings
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.errors import InputError
 from conicbundle.runtime.status import Status
 from conicbundle.sdp.blocks import Span
 from conicbundle.sdp.problem import SemidefiniteProgram
-from conicbundle.sdp.result import Earlier, SDPResult
+from conicbundle.sdp.result import SDPResult
 
-NEW_CONSTRAINTS = 0.3  # the relative change of b that they count as
+if TYPE_CHECKING:
+    from conicbundle.sdp.spectral.setup import Setup
+
+NEW_CONSTRAINTS = 0.3  # Added constraints count as this relative change of b.
 
 
-def as_earlier(start: SDPResult, problem: SemidefiniteProgram) -> Earlier | None:
+class WarmStart(NamedTuple):
+    """An earlier solution, with as many multipliers and rows as the problem at hand."""
+
+    y: Floats
+    factor: Floats | None
+    weight: float | None
+    trail: Sequence[Waypoint] = ()
+    least_gap: float = 0.0
+    setup: "Setup | None" = None
+    orderings: Orderings | None = None
+    problem: BlockProblem | None = None
+    """The problem that the earlier solution solves."""
+    find_factor: Callable[[], Floats | None] | None = None
+    """Computes the factor on demand, since the barrier method does not need it."""
+
+
+def as_warm_start(start: SDPResult, problem: SemidefiniteProgram) -> WarmStart | None:
     """None for a result that holds a certificate in place of a solution."""
     if not isinstance(start, SDPResult):
         raise InputError(f"start must be a result of solve_sdp, but is {type(start).__name__}")
@@ -28,7 +52,7 @@ def as_earlier(start: SDPResult, problem: SemidefiniteProgram) -> Earlier | None
     if start.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return None
     answer, added = start._answer, np.zeros(len(problem.b) - len(start.y))
-    return Earlier(
+    return WarmStart(
         y=np.append(start.y, added),
         factor=None,
         weight=answer.weight,
