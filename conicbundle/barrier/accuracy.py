@@ -61,7 +61,10 @@ class Accuracy(NamedTuple):
 
 @dataclass(frozen=True)
 class Goal:
-    """Stricter than DIMACS, whose `1 +` would pass any point of a problem with small data."""
+    """The termination test: the DIMACS errors, and a gap and rows on the data's own scale.
+
+    The `1 +` in the DIMACS denominators would pass any point of a problem with small data.
+    """
 
     tol: float
     least_objective: float
@@ -91,7 +94,7 @@ class Goal:
         )
 
     def tolerates(self, accuracy: Accuracy) -> bool:
-        """What suffices once a method is stuck: DIMACS, with its `1 +` on the data's scale."""
+        """What suffices once a method has stalled: the same with a gap 1/_FLOOR times as large."""
         is_near = self._gap_ratio(accuracy) <= 1 / _FLOOR and self._row_ratio(accuracy) <= 1
         return accuracy.errors.largest <= self.tol and is_near
 

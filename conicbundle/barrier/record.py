@@ -7,7 +7,7 @@ import numpy as np
 
 from conicbundle.barrier.accuracy import Accuracy
 from conicbundle.barrier.program import ConeProgram, PrimalPoint
-from conicbundle.barrier.steps.path import Estimate, Iterate
+from conicbundle.barrier.steps.path import NewtonStep, PrimalEstimate
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.progress import Progress
 
@@ -23,7 +23,7 @@ COLUMNS = {
 }
 
 
-class Solution(NamedTuple):
+class PrimalDualPair(NamedTuple):
     y: Floats
     primal: PrimalPoint | None
     accuracy: Accuracy
@@ -42,9 +42,9 @@ class Record:
     def __init__(self, program: ConeProgram, progress: Progress) -> None:
         self.program, self.progress = program, progress
         self.y, self.shift = np.zeros(len(program.b)), math.inf
-        self.estimate: Estimate | None = None
-        self.best: Solution | None = None
-        self.trail: list[Waypoint] = []
+        self.estimate: PrimalEstimate | None = None
+        self.best: PrimalDualPair | None = None
+        self.waypoints: list[Waypoint] = []
         """The last y for each μ, which at least halves from one to the next."""
 
     @property
@@ -56,26 +56,26 @@ class Record:
         size = len(self.program.b)
         self.y, self.shift = y[:size], float(y[size:].sum())
 
-    def add(self, iterate: Iterate) -> None:
-        self.move_to(iterate.point.y)
-        self.estimate = iterate.estimate or self.estimate
+    def add(self, taken: NewtonStep) -> None:
+        self.move_to(taken.point.y)
+        self.estimate = taken.estimate or self.estimate
         if not self.shift:
-            while self.trail and self.trail[-1].mu <= iterate.mu:
-                self.trail.pop()
-            if not self.trail or iterate.mu <= self.trail[-1].mu / 2:
-                self.trail.append(Waypoint(self.y, iterate.mu))
+            while self.waypoints and self.waypoints[-1].mu <= taken.mu:
+                self.waypoints.pop()
+            if not self.waypoints or taken.mu <= self.waypoints[-1].mu / 2:
+                self.waypoints.append(Waypoint(self.y, taken.mu))
         self.progress.record(
             step=self.steps + 1,
             objective=float(self.program.b @ self.y),
-            gap=iterate.estimate.gap if iterate.estimate else math.nan,
-            mu=iterate.mu,
-            centrality=iterate.centrality,
-            length=iterate.length,
-            cg=iterate.cg_steps,
+            gap=taken.estimate.gap if taken.estimate else math.nan,
+            mu=taken.mu,
+            centrality=taken.centrality,
+            length=taken.length,
+            cg=taken.cg_steps,
             shift=self.shift,
         )
 
-    def measure(self, primal: PrimalPoint) -> Solution:
+    def measure(self, primal: PrimalPoint) -> PrimalDualPair:
         """Pair the latest y with an X, which may be that of a relaxed problem."""
         b, cones = self.program.b, self.program.cones
         primal = PrimalPoint(primal.parts[: len(cones)], primal.objective, primal.values[: len(b)])
@@ -83,26 +83,26 @@ class Record:
         accuracy = Accuracy.of(b, self.y, primal.objective, primal.values).with_errors(
             primal_cone=violation / (1 + float(abs(b).max(initial=0))), dual_cone=self._dual_cone()
         )
-        solution = Solution(self.y, primal, accuracy)
+        solution = PrimalDualPair(self.y, primal, accuracy)
         if self.best is None or accuracy.errors.largest < self.best.accuracy.errors.largest:
             self.best = solution
         return solution
 
-    def final(self) -> Solution:
+    def final(self) -> PrimalDualPair:
         """The best that there is, after a run that did not reach its goal."""
         if self.estimate:
             self.measure(self.estimate.recover())
         return self.best or self.without_primal()
 
-    def as_it_stands(self) -> Solution:
+    def as_it_stands(self) -> PrimalDualPair:
         """The same without any further factorisation."""
         cone = self.shift / (1 + self.program.largest_cost)
         accuracy = Accuracy(float(self.program.b @ self.y)).with_errors(dual_cone=cone)
-        return self.best or Solution(self.y, None, accuracy)
+        return self.best or PrimalDualPair(self.y, None, accuracy)
 
-    def without_primal(self) -> Solution:
+    def without_primal(self) -> PrimalDualPair:
         accuracy = Accuracy(float(self.program.b @ self.y))
-        return Solution(self.y, None, accuracy.with_errors(dual_cone=self._dual_cone()))
+        return PrimalDualPair(self.y, None, accuracy.with_errors(dual_cone=self._dual_cone()))
 
     def _dual_cone(self) -> float:
         inside = not self.shift or self.program.at(self.y)

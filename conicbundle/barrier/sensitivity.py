@@ -15,39 +15,39 @@ from conicbundle.barrier.plan import Plan
 from conicbundle.barrier.problem import BlockProblem, Entries
 from conicbundle.barrier.program import ConeProgram
 from conicbundle.barrier.record import Waypoint
-from conicbundle.barrier.start import Guide
+from conicbundle.barrier.start import WarmPath
 from conicbundle.barrier.steps.newton import BreakdownError
 from conicbundle.runtime.arrays import Floats, largest_magnitude
 from conicbundle.runtime.threads import blas_threads_for
 
-# A waypoint serves while so many times the change of S, in either direction, leaves it inside.
+# A waypoint is kept if S ± SAFETY · ΔS ≻ 0, for the change ΔS that is left after the move.
 SAFETY = 2.0
 ROUNDING = 1e-14
 
 
-def carried_over(guide: Guide, old: BlockProblem, new: BlockProblem, plan: Plan) -> Guide:
-    """The guide of the old problem as one of the new. That costs one or two steps."""
-    trail = guide.trail
-    if not trail or old.order != new.order or not (family := _family(old, new, guide.y)):
-        return guide
-    unmoved = _serving(family, trail, np.zeros(len(new.b)))
-    if unmoved == len(trail):
-        return guide
+def carried_over(warm: WarmPath, old: BlockProblem, new: BlockProblem, plan: Plan) -> WarmPath:
+    """The old problem's path, moved to suit the new one. That costs one or two steps."""
+    waypoints = warm.waypoints
+    if not waypoints or old.order != new.order or not (family := _family(old, new, warm.y)):
+        return warm
+    unmoved = _serving(family, waypoints, np.zeros(len(new.b)))
+    if unmoved == len(waypoints):
+        return warm
     # Nearer to the end, a degenerate problem's sensitivity is unreliable.
-    point = family.at(np.append(trail[(unmoved + len(trail)) // 2].y, 1))
+    point = family.at(np.append(waypoints[(unmoved + len(waypoints)) // 2].y, 1))
     if point is None:
-        return guide
+        return warm
     size = len(point.y)
     try:
         with np.errstate(all="ignore"), blas_threads_for(size**3 / 3):
             direction = plan.newton(size)(point).solve(np.eye(1, size, size - 1)[0]).step
             move = -direction[:-1] / direction[-1]
     except BreakdownError:
-        return guide
-    if not np.isfinite(move).all() or (moved := _serving(family, trail, move)) <= unmoved:
-        return guide
-    trail = [each._replace(y=each.y + move) for each in trail[:moved]]
-    return guide._replace(y=guide.y + move, trail=trail)
+        return warm
+    if not np.isfinite(move).all() or (moved := _serving(family, waypoints, move)) <= unmoved:
+        return warm
+    waypoints = [each._replace(y=each.y + move) for each in waypoints[:moved]]
+    return warm._replace(y=warm.y + move, waypoints=waypoints)
 
 
 def _family(old: BlockProblem, new: BlockProblem, y: Floats) -> ConeProgram | None:
@@ -65,11 +65,11 @@ def _family(old: BlockProblem, new: BlockProblem, y: Floats) -> ConeProgram | No
     return ConeProgram(problem.b, split_into_cones(problem))
 
 
-def _serving(family: ConeProgram, trail: Sequence[Waypoint], move: Floats) -> int:
+def _serving(family: ConeProgram, waypoints: Sequence[Waypoint], move: Floats) -> int:
     """How many waypoints stay near the path if they move so."""
     change = SAFETY * np.append(move, -1)
 
     def is_lost(each: Waypoint) -> bool:
         return not all(family.at(np.append(each.y, 1) + sign * change) for sign in (1, -1))
 
-    return bisect_left(trail, True, key=is_lost)
+    return bisect_left(waypoints, True, key=is_lost)

@@ -1,4 +1,4 @@
-"""Starting points that the structure gives away, or an earlier solve."""
+"""Starting points with S ≻ 0, from the problem's structure or from an earlier solve."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -37,21 +37,21 @@ def easy_start(program: ConeProgram) -> Point | None:
     return program.at(2 * scale * inward)
 
 
-class Guide(NamedTuple):
-    """What is known from a similar problem: its solution, and the way that led there."""
+class WarmPath(NamedTuple):
+    """The solution of a similar problem, and points along its central path."""
 
     y: Floats
-    trail: Sequence[Waypoint]
+    waypoints: Sequence[Waypoint]
     least_gap: float
-    """What that y is likely to be off by, for the sake of another b."""
+    """The error in bᵀy that the change of b is likely to give that y."""
 
     def still_inside(self, program: ConeProgram) -> Sequence[Waypoint]:
-        """The trail up to where a change of the data has cut it off."""
-        trail = [each for each in self.trail if each.mu * program.degree >= self.least_gap]
-        return trail[: bisect_left(trail, True, key=lambda each: not program.at(each.y))]
+        """The waypoints before the first whose S is not positive definite for the new data."""
+        waypoints = [each for each in self.waypoints if each.mu * program.degree >= self.least_gap]
+        return waypoints[: bisect_left(waypoints, True, key=lambda each: not program.at(each.y))]
 
     def shortcut(self, inside: Point) -> tuple[Point, float] | None:
-        """A point between the two that is safely inside, and the μ of its likely gap."""
+        """A point with S ≻ 0 between y and `inside`, and μ = its likely gap / degree."""
         program, way = inside.program, inside.y - self.y
         if not (gap := float(program.b @ way)) > 0:
             return None

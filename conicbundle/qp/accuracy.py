@@ -11,7 +11,7 @@ from conicbundle.runtime.arrays import Floats
 
 # A residual is measured against this share of the terms that have to cancel in it, too.
 _CANCELLATION = 1e-3
-# Without an objective, the gap only has to show that the multipliers are not running off.
+# Without an objective, the gap is relative to this size: it only has to show that y is bounded.
 _NO_OBJECTIVE = 1e3
 
 
@@ -28,7 +28,7 @@ class Candidate(NamedTuple):
     gap: float
 
     @classmethod
-    def unjudged(cls, problem: QuadraticProgram) -> "Candidate":
+    def unmeasured(cls, problem: QuadraticProgram) -> "Candidate":
         """The point nearest to the origin, for a solve that ends during its set-up."""
         x = np.clip(0, problem.lower, problem.upper)
         objective = float(x @ (problem.c + problem.Q @ x / 2)) + problem.constant
@@ -41,7 +41,7 @@ class Candidate(NamedTuple):
         return float(worst) if np.isfinite(worst) else np.inf
 
 
-class Judge:
+class ErrorMeasure:
     """Measures each row and each variable on its own, so that a large one excuses no other."""
 
     def __init__(self, problem: QuadraticProgram, form: StandardForm) -> None:

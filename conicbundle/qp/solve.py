@@ -10,17 +10,17 @@ from typing import TypeVar
 import numpy as np
 
 from conicbundle.qp.accuracy import Candidate
-from conicbundle.qp.certificates import descent_ray
 from conicbundle.qp.convexity import convexifying_shift, warn_of_shift
 from conicbundle.qp.diagnosis import feasibility_problem, ray_problem
 from conicbundle.qp.linear.choice import Choice
 from conicbundle.qp.linear.names import LINEAR_SOLVERS
 from conicbundle.qp.linear.selection import Sparsification
 from conicbundle.qp.matrices import is_operator, plus_diagonal
-from conicbundle.qp.monitor import COLUMNS, Monitor, Outcome
-from conicbundle.qp.pmm.method import Iterate, iterates
+from conicbundle.qp.monitor import COLUMNS, Monitor, QPEnding
+from conicbundle.qp.pmm.method import Iteration, iterates
 from conicbundle.qp.pmm.start import nearest_to_origin
 from conicbundle.qp.problem import QuadraticProgram
+from conicbundle.qp.rays import descent_ray
 from conicbundle.qp.result import QPResult
 from conicbundle.qp.standard_form import StandardForm, standard_form
 from conicbundle.runtime.arrays import Floats
@@ -80,8 +80,8 @@ def solve_qp(
 
     # Diverging iterates may overflow; the monitor ends the solve when they do.
     with limit_threads(threads), limits.enforced(), np.errstate(all="ignore"):
-        outcome = _Run(choice, limits, progress).solve(problem, tol)
-    return _result(problem, outcome, linear_solver, limits, progress)
+        ending = _Run(choice, limits, progress).solve(problem, tol)
+    return _result(problem, ending, linear_solver, limits, progress)
 
 
 def _check_counts(**counts: int | None) -> None:
@@ -98,82 +98,86 @@ class _Run:
     limits: Limits
     progress: Progress
 
-    def solve(self, problem: QuadraticProgram, tol: float) -> Outcome:
+    def solve(self, problem: QuadraticProgram, tol: float) -> QPEnding:
         if (problem.lower > problem.upper).any() or (problem.row_lower > problem.row_upper).any():
             self.progress.say("a lower bound lies above its upper bound")
-            return Outcome(Status.INFEASIBLE, self._monitor(problem, tol).best)
+            return QPEnding(Status.INFEASIBLE, self._monitor(problem, tol).best)
         free = problem.lower < problem.upper
         with EarlyStop() as stop:
-            shift = _attended(problem, lambda: convexifying_shift(problem.Q, problem.sense, free))
+            shift = _interruptibly(
+                problem, lambda: convexifying_shift(problem.Q, problem.sense, free)
+            )
             if shift is None:
                 return self._solve_convex(problem, tol)
             warn_of_shift(problem.Q, shift)
             return self._solve_shifted(problem, problem.sense * shift, tol)
-        return Outcome(stop.cause, Candidate.unjudged(problem))
+        return QPEnding(stop.cause, Candidate.unmeasured(problem))
 
-    def _solve_convex(self, problem: QuadraticProgram, tol: float) -> Outcome:
-        form, outcome = self._iterate(problem, tol)
-        if outcome.status not in (Status.STALLED, Status.UNBOUNDED) or not problem.has_objective:
-            return outcome
+    def _solve_convex(self, problem: QuadraticProgram, tol: float) -> QPEnding:
+        form, ending = self._iterate(problem, tol)
+        if ending.status not in (Status.STALLED, Status.UNBOUNDED) or not problem.has_objective:
+            return ending
         with EarlyStop() as stop:
-            return self._diagnose(problem, form, tol, outcome)
-        return Outcome(stop.cause, outcome.best)
+            return self._diagnose(problem, form, tol, ending)
+        return QPEnding(stop.cause, ending.best)
 
-    def _solve_shifted(self, problem: QuadraticProgram, shift: Floats, tol: float) -> Outcome:
+    def _solve_shifted(self, problem: QuadraticProgram, shift: Floats, tol: float) -> QPEnding:
         """With Q + Diag(shift), which then is taken out of the values again."""
         shifted = copy(problem)
         shifted.Q = plus_diagonal(problem.Q, shift)
-        outcome = self._solve_convex(shifted, tol)
-        best = outcome.best
+        ending = self._solve_convex(shifted, tol)
+        best = ending.best
         added = float(shift @ best.x**2) / 2
         values = best.objective - added, best.dual_objective - added
-        return outcome._replace(best=best._replace(objective=values[0], dual_objective=values[1]))
+        return ending._replace(best=best._replace(objective=values[0], dual_objective=values[1]))
 
     def _monitor(self, problem: QuadraticProgram, tol: float) -> Monitor:
         return Monitor(problem, standard_form(problem), tol, self.limits, self.progress)
 
-    def _iterate(self, problem: QuadraticProgram, tol: float) -> tuple[StandardForm, Outcome]:
-        monitor = _attended(problem, lambda: self._monitor(problem, tol))
+    def _iterate(self, problem: QuadraticProgram, tol: float) -> tuple[StandardForm, QPEnding]:
+        monitor = _interruptibly(problem, lambda: self._monitor(problem, tol))
         form = monitor.form
         steps = iterates(form, self.choice.solvers(form.Q, form.A, self.limits))
-        return form, monitor.follow(self._attended_steps(problem, steps))
+        return form, monitor.follow(self._interruptible_steps(problem, steps))
 
-    def _attended_steps(
-        self, problem: QuadraticProgram, steps: Iterator[Iterate]
-    ) -> Iterator[Iterate]:
+    def _interruptible_steps(
+        self, problem: QuadraticProgram, steps: Iterator[Iteration]
+    ) -> Iterator[Iteration]:
         """After a quick step the next one is quick too, and not worth a thread."""
         step, seconds = partial(next, steps, None), np.inf
         while True:
             began = self.limits.elapsed
-            iterate = step() if seconds < _QUICK_SECONDS else _attended(problem, step)
+            iterate = step() if seconds < _QUICK_SECONDS else _interruptibly(problem, step)
             if iterate is None:
                 return
             seconds = self.limits.elapsed - began
             yield iterate
 
     def _diagnose(
-        self, problem: QuadraticProgram, form: StandardForm, tol: float, outcome: Outcome
-    ) -> Outcome:
+        self, problem: QuadraticProgram, form: StandardForm, tol: float, ending: QPEnding
+    ) -> QPEnding:
         """A problem is unbounded if it has both a feasible point and a ray."""
         self.progress.say("looking for a feasible point")
         feasible = self._solve_convex(feasibility_problem(problem), tol)
         if feasible.status != Status.OPTIMAL:
-            return feasible._replace(best=outcome.best)
-        ray = outcome.certificate
+            return feasible._replace(best=ending.best)
+        ray = ending.ray
         if ray is None and not (is_operator(form.A) or is_operator(form.Q)):
             self.progress.say("looking for a ray")
-            _, search = self._iterate(_attended(problem, lambda: ray_problem(form)), _RAY_TOLERANCE)
+            _, search = self._iterate(
+                _interruptibly(problem, lambda: ray_problem(form)), _RAY_TOLERANCE
+            )
             ray = descent_ray(form, nearest_to_origin(form), search.best.x)
             if ray is None and search.status in CUT_SHORT:
-                return Outcome(search.status, outcome.best)
+                return QPEnding(search.status, ending.best)
         if ray is None:
-            return outcome
+            return ending
         found = feasible.best
-        start = outcome.best._replace(x=found.x, primal_residual=found.primal_residual)
-        return Outcome(Status.UNBOUNDED, start, ray)
+        start = ending.best._replace(x=found.x, primal_residual=found.primal_residual)
+        return QPEnding(Status.UNBOUNDED, start, ray)
 
 
-def _attended(problem: QuadraticProgram, work: Callable[[], _Result]) -> _Result:
+def _interruptibly(problem: QuadraticProgram, work: Callable[[], _Result]) -> _Result:
     """Do a piece of work such that the time limit and Ctrl-C need not wait for its end.
 
     The user's operators stay in the user's thread. Each of their products checks the time.
@@ -184,15 +188,15 @@ def _attended(problem: QuadraticProgram, work: Callable[[], _Result]) -> _Result
 
 
 def _result(
-    problem: QuadraticProgram, outcome: Outcome, asked: str, limits: Limits, progress: Progress
+    problem: QuadraticProgram, ending: QPEnding, asked: str, limits: Limits, progress: Progress
 ) -> QPResult:
-    history, point = progress.history, outcome.best._asdict()
-    if outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-        infinity = np.inf if outcome.status == Status.INFEASIBLE else -np.inf
+    history, point = progress.history, ending.best._asdict()
+    if ending.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        infinity = np.inf if ending.status == Status.INFEASIBLE else -np.inf
         point["objective"] = problem.sense * infinity
     return QPResult(
-        status=outcome.status,
-        certificate=outcome.certificate,
+        status=ending.status,
+        certificate=ending.ray,
         iterations=max(len(history) - 1, 0),
         seconds=limits.elapsed,
         linear_solver=history[-1]["linear_solver"] if history else asked,

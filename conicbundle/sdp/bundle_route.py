@@ -8,8 +8,8 @@ import numpy as np
 
 from conicbundle.barrier import accuracy
 from conicbundle.barrier.accuracy import Accuracy
-from conicbundle.barrier.certificates import SUFFICIENT
 from conicbundle.barrier.problem import BlockProblem
+from conicbundle.barrier.rays import SUFFICIENT
 from conicbundle.proof.definiteness import Orderings
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.limits import EarlyStop, Limits

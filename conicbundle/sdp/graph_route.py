@@ -24,7 +24,7 @@ from conicbundle.sdp.result import UNPROVED, Answer
 _LEAST_TOLERANCE = 1e-10
 # Sweeps work in single precision, and creep on for long before they admit a tolerance below this.
 _FINEST_FOR_SWEEPS = 2e-7
-_CANCELLATION = 10.0  # by which a constant must have lowered the tolerance to be at fault
+_CANCELLATION = 10.0  # Giving up needs a tolerance this much below the one asked for.
 
 
 def solve_as_graph(
@@ -79,7 +79,7 @@ def solve_as_graph(
 
 
 def _graph_of(cost: Entries, order: int, sense: int) -> tuple[Graph, Floats]:
-    """Its sense · L/4 is the cost, except on the diagonal, which lacks the second result."""
+    """A graph and a vector d such that C = sense · L/4 + Diag(d), for its Laplacian L."""
     _, rows, columns, values = cost
     ends = rows.astype(np.int32), columns.astype(np.int32)
     adjacency = sp.csr_array(symmetric_csr(order, *ends, -4 * sense * values), (order, order))

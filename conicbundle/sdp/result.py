@@ -52,15 +52,15 @@ class Answer(NamedTuple):
     remark: str = ""
     trace_bound_binding: bool = False
     weight: float | None = None
-    """The bundle method's last one."""
-    trail: Sequence[Waypoint] = ()
-    """The barrier method's."""
+    """The bundle route's last proximal weight."""
+    waypoints: Sequence[Waypoint] = ()
+    """Points along the barrier method's central path."""
     setup: "Setup | None" = None
-    """The bundle route's."""
+    """The bundle route's presolve, which a warm start can reuse."""
     orderings: Orderings | None = None
-    """Those of the proofs."""
+    """The fill-reducing orderings of the proofs, likewise."""
     deficits: Floats | None = None
-    """The bundle route's S is semidefinite with these on its diagonal."""
+    """S + Diag(deficits) ⪰ 0, from the bundle route."""
     method: str = ""
     """What ran."""
     reason: str = ""

@@ -15,7 +15,7 @@ from conicbundle.barrier.problem import BlockProblem
 from conicbundle.barrier.program import ConeProgram, PrimalPoint
 from conicbundle.barrier.record import COLUMNS
 from conicbundle.barrier.sensitivity import carried_over
-from conicbundle.barrier.start import Guide
+from conicbundle.barrier.start import WarmPath
 from conicbundle.proof.definiteness import Orderings
 from conicbundle.runtime.arrays import largest_magnitude
 from conicbundle.runtime.limits import Limits
@@ -33,7 +33,7 @@ from conicbundle.sdp.presolve.graph_structure import (
 from conicbundle.sdp.result import Answer
 from conicbundle.sdp.warm_start import WarmStart
 
-# From here on the bundle route is quicker than sweeps that lack precision, or the barrier method.
+# With so many entries, a stalled graph solver gives way to the bundle route before the barrier.
 MANY_ENTRIES = 50_000
 
 
@@ -226,15 +226,15 @@ class Job:
     ) -> tuple[Answer, PrimalPoint | None]:
         """The barrier method, on cones that may go beyond the problem's. The point has them all."""
         progress, start = Progress(COLUMNS, self.verbose), self.start
-        guide = start and Guide(start.y, start.trail, start.least_gap)
-        if guide and start and start.problem:
-            guide = carried_over(guide, start.problem, self.problem, plan)
-        status, (y, primal, accuracy), trail = solve_by_barrier(
-            program, plan, self.tol, limits, progress, guide
+        warm = start and WarmPath(start.y, start.waypoints, start.least_gap)
+        if warm and start and start.problem:
+            warm = carried_over(warm, start.problem, self.problem, plan)
+        status, (y, primal, accuracy), waypoints = solve_by_barrier(
+            program, plan, self.tol, limits, progress, warm
         )
         X = primal and ImplicitMatrix._assemble(self.problem.order, program.cones, primal.parts)
         history = progress.history
-        answer = Answer(status, y, X, accuracy, len(history), history, trail=trail)
+        answer = Answer(status, y, X, accuracy, len(history), history, waypoints=waypoints)
         return answer._replace(method="barrier"), primal
 
     def _announce(self, route: str, reason: str) -> None:

@@ -30,7 +30,7 @@ class WarmStart(NamedTuple):
     y: Floats
     factor: Floats | None
     weight: float | None
-    trail: Sequence[Waypoint] = ()
+    waypoints: Sequence[Waypoint] = ()
     least_gap: float = 0.0
     setup: "Setup | None" = None
     orderings: Orderings | None = None
@@ -41,7 +41,7 @@ class WarmStart(NamedTuple):
 
 
 def as_warm_start(start: SDPResult, problem: SemidefiniteProgram) -> WarmStart | None:
-    """None for a result that holds a certificate in place of a solution."""
+    """None for a result that holds a ray in place of a solution."""
     if not isinstance(start, SDPResult):
         raise InputError(f"start must be a result of solve_sdp, but is {type(start).__name__}")
     old, new = ([span.size for span in _matrix_blocks(each)] for each in (start._problem, problem))
@@ -56,7 +56,7 @@ def as_warm_start(start: SDPResult, problem: SemidefiniteProgram) -> WarmStart |
         y=np.append(start.y, added),
         factor=None,
         weight=answer.weight,
-        trail=[each._replace(y=np.append(each.y, added)) for each in answer.trail],
+        waypoints=[each._replace(y=np.append(each.y, added)) for each in answer.waypoints],
         least_gap=_likely_loss(start, problem.b),
         setup=answer.setup,
         orderings=answer.orderings,
@@ -84,7 +84,7 @@ def _factor_in(problem: SemidefiniteProgram, start: SDPResult) -> Floats | None:
 
 
 def _likely_loss(start: SDPResult, b: Floats) -> float:
-    """By how much its y misses the optimum for this b, which is of second order in the change."""
+    """An estimate of its y's error in bᵀy for this b: |b|ᵀ|y| · (relative change of b)²."""
     old = start._problem.b
     size = float(abs(old) @ abs(start.y))
     change = float(abs(b[: len(old)] - old) @ abs(start.y)) / (size or 1)

@@ -3,9 +3,9 @@ import pytest
 import scipy.sparse as sp
 
 from conicbundle import InputError, solve_sdp
-from conicbundle.barrier.certificates import free_descent
 from conicbundle.barrier.cones.split import split_into_cones
 from conicbundle.barrier.program import ConeProgram
+from conicbundle.barrier.rays import free_descent
 from conicbundle.runtime.progress import Progress
 from conicbundle.sdp.problem import SemidefiniteProgram
 from tests.sdp.problems import (

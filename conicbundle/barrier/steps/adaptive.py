@@ -11,21 +11,21 @@ from dataclasses import replace
 
 from conicbundle.barrier.program import ConeProgram, Point
 from conicbundle.barrier.steps.newton import BreakdownError, NewtonSystem
-from conicbundle.barrier.steps.path import Estimate, Iterate, Path, centrality, natural_mu
+from conicbundle.barrier.steps.path import NewtonStep, Path, PrimalEstimate, centrality, natural_mu
 from conicbundle.runtime.arrays import Floats
 
 _GAP_REDUCTION = 3
 _CORRECTIONS = range(2, 7)
 _CENTRED = 0.5
 _BACKTRACK = 0.7
-# A step goes at most this part of the way to the boundary, along which Newton's method crawls.
+# A step goes at most this part of the way to the boundary, where Newton's method is slow.
 _FRACTION = 0.85
 
 
-def adaptive_steps(path: Path, point: Point, mu: float | None) -> Iterator[Iterate]:
+def adaptive_steps(path: Path, point: Point, mu: float | None) -> Iterator[NewtonStep]:
     corrections, full_reach = _corrections_that_pay(path.program), path.reach
     if mu is None:
-        # A multiple of the identity is on the path whose reach it is, if μ is large.
+        # For large μ, S = sI is on the path with reach = s.
         path, mu = replace(path, reach=point.mean_eigenvalue), 10 * natural_mu(point)
     length, gap_is_known = 1.0, False
     while True:
@@ -44,8 +44,8 @@ def adaptive_steps(path: Path, point: Point, mu: float | None) -> Iterator[Itera
         distance = centrality(path.descent(point, mu), step)
         point, length = _line_search(path, point, mu, step, distance, first=3 * length)
         point = _corrected(path, system, point, mu, corrections)
-        yield Iterate(point, mu, distance, length, 0, estimate, system)
-        # The reach grows as μ falls, and follows an S that the objective drives beyond it.
+        yield NewtonStep(point, mu, distance, length, 0, estimate, system)
+        # The reach grows like 1/μ, and is at least half of S's mean eigenvalue.
         grown = min(full_reach, path.reach * last_mu / mu)
         path = replace(path, reach=max(path.reach, grown, point.mean_eigenvalue / 2))
 
@@ -66,11 +66,11 @@ def _nearest_mu(b: Floats, centring: Floats, downhill: Floats) -> float | None:
 
 def _best_estimate(
     path: Path, point: Point, mu: float, nearest: float | None, centring: Floats, downhill: Floats
-) -> Estimate | None:
+) -> PrimalEstimate | None:
     """The μ that give an X ⪰ 0 form an interval, and the gap is least at its lower end."""
 
-    def attempt(trial: float) -> Estimate | None:
-        return Estimate.if_inside(path, point, trial, centring + downhill / trial)
+    def attempt(trial: float) -> PrimalEstimate | None:
+        return PrimalEstimate.if_inside(path, point, trial, centring + downhill / trial)
 
     if best := attempt(mu):
         for _ in range(6):

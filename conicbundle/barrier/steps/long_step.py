@@ -6,7 +6,7 @@ import numpy as np
 
 from conicbundle.barrier.program import Point
 from conicbundle.barrier.steps.newton import MAX_CG_STEPS, BreakdownError
-from conicbundle.barrier.steps.path import Estimate, Iterate, Path, centrality, natural_mu
+from conicbundle.barrier.steps.path import NewtonStep, Path, PrimalEstimate, centrality, natural_mu
 from conicbundle.runtime.arrays import Floats
 
 CENTRED = 0.5
@@ -39,7 +39,7 @@ def long_steps(
     *,
     reduction: float,
     accept: Acceptance = lowers_barrier,
-) -> Iterator[Iterate]:
+) -> Iterator[NewtonStep]:
     """Algorithm 1. At the last μ it goes on centring, which makes X feasible."""
     mu = mu or natural_mu(point)
     while True:
@@ -49,13 +49,13 @@ def long_steps(
 
 def centre(
     path: Path, point: Point, mu: float, accept: Acceptance = lowers_barrier
-) -> Generator[Iterate, None, Point]:
+) -> Generator[NewtonStep, None, Point]:
     """Algorithm 2: damped inexact Newton steps, up to the first that starts near the path."""
     while True:
         descent = path.descent(point, mu)
         step, cg_steps = path.newton(point).solve(descent, *_accuracy(path, point, mu, descent))
         distance = centrality(descent, step)
-        estimate = Estimate.if_inside(path, point, mu, step)
+        estimate = PrimalEstimate.if_inside(path, point, mu, step)
         for length in 0.5 ** np.arange(_MAX_HALVINGS):
             trial = point.moved(length * step)
             # Near the path the full step is right, and rounding would decide a comparison.
@@ -64,7 +64,7 @@ def centre(
         else:
             raise BreakdownError
         point = trial
-        yield Iterate(point, mu, distance, float(length), cg_steps, estimate)
+        yield NewtonStep(point, mu, distance, float(length), cg_steps, estimate)
         if distance <= CENTRED:
             return point
 

@@ -60,7 +60,7 @@ def centrality(descent: Floats, step: Floats) -> float:
     return math.sqrt(max(float(descent @ step), 0))
 
 
-class Estimate(NamedTuple):
+class PrimalEstimate(NamedTuple):
     """Stands for X = μS⁻¹(S − Aᵀstep)S⁻¹, which is known to be in the cones."""
 
     path: Path
@@ -69,7 +69,9 @@ class Estimate(NamedTuple):
     step: Floats
 
     @classmethod
-    def if_inside(cls, path: Path, point: Point, mu: float, step: Floats) -> "Estimate | None":
+    def if_inside(
+        cls, path: Path, point: Point, mu: float, step: Floats
+    ) -> "PrimalEstimate | None":
         return cls(path, point, mu, step) if point.moved(-step) else None
 
     @property
@@ -96,18 +98,18 @@ class Estimate(NamedTuple):
         return primal
 
 
-class Iterate(NamedTuple):
-    """The outcome of one Newton step."""
+class NewtonStep(NamedTuple):
+    """The point after one Newton step, and how the step went."""
 
     point: Point
     mu: float
     centrality: float
     length: float
     cg_steps: int
-    estimate: Estimate | None
+    estimate: PrimalEstimate | None
     system: NewtonSystem | None = None
     """The system at the estimate's point, if it can be solved again at little cost."""
 
 
-Rule = Callable[[Path, Point, float | None], Iterator[Iterate]]
+Rule = Callable[[Path, Point, float | None], Iterator[NewtonStep]]
 """Follows the path without end, from a point and the μ that suits it, if that is known."""

@@ -12,13 +12,13 @@ from scipy.sparse.linalg import ArpackError, eigsh
 from conicbundle.barrier.program import ConeProgram, Point
 from conicbundle.barrier.steps.long_step import centre
 from conicbundle.barrier.steps.newton import BreakdownError
-from conicbundle.barrier.steps.path import Estimate, Iterate, Path, centrality, natural_mu
+from conicbundle.barrier.steps.path import NewtonStep, Path, PrimalEstimate, centrality, natural_mu
 
 _INEXACTNESS = 0.01
 """β and γ"""
 
 
-def short_steps(path: Path, point: Point, mu: float | None) -> Iterator[Iterate]:
+def short_steps(path: Path, point: Point, mu: float | None) -> Iterator[NewtonStep]:
     program, mu = path.program, mu or natural_mu(point)
     theta = reduction_share(program.degree)
     sigma = _least_singular_value(program)
@@ -33,12 +33,12 @@ def short_steps(path: Path, point: Point, mu: float | None) -> Iterator[Iterate]
             step, cg_steps = path.newton(point).solve(descent, tolerance)
             distance, estimate = (
                 centrality(descent, step),
-                Estimate.if_inside(path, point, mu, step),
+                PrimalEstimate.if_inside(path, point, mu, step),
             )
             if not (moved := point.moved(step)):
                 raise BreakdownError
             point = moved
-            yield Iterate(point, mu, distance, 1.0, cg_steps, estimate)
+            yield NewtonStep(point, mu, distance, 1.0, cg_steps, estimate)
         mu = max((1 - theta) * mu, min(mu, path.final_mu(point)))
 
 

@@ -1,8 +1,11 @@
 """The interior point-proximal method of multipliers (IP-PMM) of Pougkakiotis and Gondzio.
 
-Each iteration takes one Newton step on a barrier problem with proximal terms in the variables and
-in the multipliers. These keep its linear system quasi-definite whatever the ranks of Q and A,
-and as their centres follow the iterates, the limit solves the problem itself.
+Each iteration takes one Newton step, on the optimality conditions of
+
+    min  ½vᵀQv + cᵀv − μ Σ ln sᵢ + (ρ/2)‖v − ζ‖² + ‖Av − b‖²/(2δ) − λᵀ(Av − b),
+
+where s are the slacks of the bounds. ρ and δ keep the linear system quasi-definite whatever the
+ranks of Q and A. The centres ζ and λ follow the iterates, so the limit solves the problem itself.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,7 +20,7 @@ from conicbundle.qp.pmm.start import starting_point
 from conicbundle.qp.pmm.step import Step, harmonised, predictor_corrector, unstuck
 from conicbundle.qp.standard_form import Point, StandardForm
 
-_Outcome = TypeVar("_Outcome")
+_Value = TypeVar("_Value")
 
 _ATTEMPTS = 6
 _MORE_CAUTION, _LESS_CAUTION = 30, 3
@@ -39,20 +42,20 @@ _DIRECT = _Policy(regularisation=1e-8, accuracy=1e-3, slack=1e3, correctors=2)
 _ITERATIVE = _Policy(regularisation=1e-7, accuracy=1e-2, slack=1e2, correctors=0)
 
 
-class Iterate(NamedTuple):
+class Iteration(NamedTuple):
     point: Point
     solver: LinearSolver
     krylov_iterations: int
 
 
-def iterates(form: StandardForm, solvers: Iterator[LinearSolver]) -> Iterator[Iterate]:
+def iterates(form: StandardForm, solvers: Iterator[LinearSolver]) -> Iterator[Iteration]:
     """The starting point and its successors, until no Newton system can be solved any more."""
     guard = _Safeguard(solvers)
     try:
         point = guard.attempt(lambda: starting_point(form, guard.solver, guard.caution))
         proximal = Proximal(form, point)
         while True:
-            yield Iterate(point, guard.solver, guard.krylov_iterations)
+            yield Iteration(point, guard.solver, guard.krylov_iterations)
             residuals = Residuals.at(form, point)
             proximal.advance(point, residuals)
             point = point.moved(*guard.attempt(_step, form, point, residuals, proximal, guard))
@@ -97,7 +100,7 @@ class _Safeguard:
     def krylov_iterations(self) -> int:
         return self._earlier_products + self.solver.products
 
-    def attempt(self, action: Callable[..., _Outcome], *arguments: object) -> _Outcome:
+    def attempt(self, action: Callable[..., _Value], *arguments: object) -> _Value:
         self.caution = max(self.caution / _LESS_CAUTION, 1)
         for _ in range(_ATTEMPTS):
             try:

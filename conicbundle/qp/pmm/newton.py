@@ -31,7 +31,7 @@ class Residuals(NamedTuple):
         )
 
 
-class Solution(NamedTuple):
+class SaddleSolution(NamedTuple):
     """A solution (v, y), and the two block rows (f, g) of its product with the matrix."""
 
     v: Floats
@@ -52,10 +52,10 @@ class SaddleSystem:
         solver.update(Diagonals(primal[: form.columns], shift))
 
     def solve(
-        self, f: Floats, g: Floats, tolerance: Tolerance, start: Solution | None = None
-    ) -> tuple[Solution, float]:
+        self, f: Floats, g: Floats, tolerance: Tolerance, start: SaddleSolution | None = None
+    ) -> tuple[SaddleSolution, float]:
         """Refine while that pays. Also returns the residual, as a multiple of the tolerance."""
-        best = start or Solution(*(np.zeros(len(part)) for part in (f, g, f, g)))
+        best = start or SaddleSolution(*(np.zeros(len(part)) for part in (f, g, f, g)))
         least = np.inf
         for _ in range(_REFINEMENTS):
             trial = self._corrected(best, f - best.f, g - best.g, tolerance)
@@ -67,14 +67,16 @@ class SaddleSystem:
                 break
         return best, least
 
-    def _corrected(self, start: Solution, f: Floats, g: Floats, tolerance: Tolerance) -> Solution:
+    def _corrected(
+        self, start: SaddleSolution, f: Floats, g: Floats, tolerance: Tolerance
+    ) -> SaddleSolution:
         form, n = self._form, self._form.columns
         g[form.ranged] -= f[n:] / self._primal[n:]
         dx, dy = self._solver.solve(f[:n], g, tolerance)
         dw = -(f[n:] + dy[form.ranged]) / self._primal[n:]
         v, y = start.v + np.concatenate([dx, dw]), start.y + dy
         first = form.rows_transposed(y) - form.curvature(v) - self._primal * v
-        return Solution(v, y, first, form.rows(v) + self._dual * y)
+        return SaddleSolution(v, y, first, form.rows(v) + self._dual * y)
 
 
 class NewtonSystem:
@@ -94,7 +96,7 @@ class NewtonSystem:
     ) -> None:
         self._form, self._saddle, self._point, self._residuals = form, saddle, point, residuals
         self._tolerance, self._slack = tolerance, slack
-        self._last: Solution | None = None
+        self._last: SaddleSolution | None = None
 
     def direction(self, change: Floats, *, looseness: float = 1) -> Point:
         """z·Δs + s·Δz = change. Each solve starts from the last, whose right side is similar."""

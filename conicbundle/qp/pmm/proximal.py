@@ -15,22 +15,24 @@ _OUTLIER = 1e3  # times the median, or the unit of the scaled problem
 
 
 @dataclass(frozen=True)
-class Estimate:
+class ProximalTerm:
     """One side's proximal term, weight · ‖iterate − centre‖² / 2."""
 
     centre: Floats
     weight: float
     infeasibility: float = np.inf
 
-    def advanced(self, iterate: Floats, residual: Floats, pull: Floats, rate: float) -> "Estimate":
-        """The centre follows the iterate if infeasibility has fallen, or only the term keeps it up.
+    def advanced(
+        self, iterate: Floats, residual: Floats, pull: Floats, rate: float
+    ) -> "ProximalTerm":
+        """The centre moves to the iterate if ‖residual‖ has fallen, or ‖pull‖ > ‖residual‖ / 10.
 
         `pull` is the term's share of the `residual`, and `rate` the factor by which μ has fallen.
         """
         size = norm(residual)
         if size < _SUFFICIENT_FALL * self.infeasibility or norm(pull) > size / 10:
-            return Estimate(iterate, self.weight * rate, size)
-        return Estimate(self.centre, self.weight * (1 + 2 * rate) / 3, size)
+            return ProximalTerm(iterate, self.weight * rate, size)
+        return ProximalTerm(self.centre, self.weight * (1 + 2 * rate) / 3, size)
 
 
 class Proximal:
@@ -42,8 +44,8 @@ class Proximal:
         # ρ has the unit of μ / v², and δ that of μ / y².
         size = self._mu / root_mean_square(start.z) if len(start.z) else 1.0
         self._size = size
-        self._primal = Estimate(start.v, self._mu / size**2)
-        self._dual = Estimate(start.y, size**2 / self._mu)
+        self._primal = ProximalTerm(start.v, self._mu / size**2)
+        self._dual = ProximalTerm(start.y, size**2 / self._mu)
         self._rho, self._delta = np.zeros(len(start.v)), np.zeros(len(start.y))
 
     def advance(self, point: Point, residuals: Residuals) -> None:
@@ -52,8 +54,8 @@ class Proximal:
         primal_pull, dual_pull = self._pulls(point)
         self._primal = self._primal.advanced(point.v, residuals.dual, primal_pull, rate)
         self._dual = self._dual.advanced(point.y, residuals.primal, dual_pull, rate)
-        # Variables that outgrow the start's guess must not be held back. Multipliers that do so
-        # are mostly drifting along an unbounded face, where δ is a welcome brake.
+        # ρ falls like 1/‖v‖² when v grows. δ does not do so with y, since growing multipliers
+        # mostly drift along an unbounded face, which δ damps.
         if (size := root_mean_square(point.v)) > self._size:
             weight = self._primal.weight * (self._size / size) ** 2
             self._primal, self._size = replace(self._primal, weight=weight), size

@@ -35,7 +35,7 @@ def starting_point(form: StandardForm, solver: LinearSolver, caution: float) -> 
 
 
 def _centred(s: Floats, z: Floats, far: float) -> tuple[Floats, Floats]:
-    """A bound beyond `far` must not set the scale: it gets a multiplier as small as it is far."""
+    """A slack s beyond `far` must not set the scale, so its multiplier shrinks by far / s."""
     s, z = s - 1.5 * s.min(initial=0), z - 1.5 * z.min(initial=0)
     near = np.minimum(s, far)
     half_gap = near @ z / 2

@@ -10,7 +10,7 @@ from conicbundle.runtime.arrays import Floats
 
 _TO_BOUNDARY = 0.995
 _STUCK, _JAMMED, _SHORT_STEP, _LONG_STEP = 1e-6, 0.01, 0.1, 0.9
-_PREDICTOR_LOOSENESS = 10  # it only aims the corrector, whose solve starts from it
+_PREDICTOR_LOOSENESS = 10  # The predictor only sets the corrector's target.
 
 
 class Step(NamedTuple):
@@ -75,7 +75,7 @@ def _recentring(point: Point, step: Step, target: float) -> Floats:
 
 
 def harmonised(form: StandardForm, step: Step, residual: Floats, allowance: float) -> Step:
-    """Unequal lengths leave a multiple of QΔx in the dual residual. Even them if that hurts."""
+    """Unequal lengths add a multiple of QΔx to the dual residual. Take equal ones if better."""
     shorter = step.length
     spill = (step.primal - step.dual) * form.curvature(step.direction.v)
     if norm((1 - step.dual) * residual + spill) > (1 - shorter) * norm(residual) + allowance:
@@ -84,7 +84,7 @@ def harmonised(form: StandardForm, step: Step, residual: Floats, allowance: floa
 
 
 def unstuck(step: Step) -> Step:
-    """A start can be too small for the solution. Then s and z grow, until such a direction fits."""
+    """Replace a step of almost no length by s += |Δs|, z += |Δz|: the start was too small."""
     if step.length > _STUCK:
         return step
     v, y, s, z = step.direction

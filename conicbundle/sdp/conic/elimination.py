@@ -123,8 +123,8 @@ def _by_qr(E: Sparse, f: Floats) -> Solutions | Contradiction:
 
 
 def _allowance(E: Sparse, f: Floats, x: Floats) -> Floats:
-    """What rounding explains of each equation's residual: that of its own terms, and a trace of
-    the largest variable that it is linked to."""
+    """The residual that rounding explains in each equation: a share of |f| + |E||x|, and a far
+    smaller one of the largest variable in its connected component."""
     linked = sp.block_array([[None, E], [E.T, None]])
     labels = connected_components(linked, directed=False)[1]
     largest = np.zeros(len(labels))

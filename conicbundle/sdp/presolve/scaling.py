@@ -68,6 +68,6 @@ def scales_by_size(entries: Entries, b: Floats, order: int) -> Floats:
     offsets = fitted[:order] - np.median(fitted[:order])
     if (is_outlier := abs(offsets) > np.log(CHANCE)).mean() <= MOST_OUTLIERS:
         offsets *= is_outlier
-    powers = np.round(offsets / np.log(2))  # which round no data
+    powers = np.round(offsets / np.log(2))  # Powers of two round no data.
     scales: Floats = 2 ** (powers - powers.min())
     return scales

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from conicbundle.barrier.certificates import CONCLUSIVE
+from conicbundle.barrier.rays import CONCLUSIVE
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.models.ascent_stops import AtShare
 from conicbundle.bundle.models.factor_ascent import ascended

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from conicbundle.barrier.certificates import CONCLUSIVE
+from conicbundle.barrier.rays import CONCLUSIVE
 from conicbundle.bundle.balance import (
     LARGEST_RISE,
     LENIENT_DESCENT,

@@ -1,7 +1,7 @@
-"""Evidence that a problem is infeasible or unbounded.
+"""Rays that show a problem to be infeasible or unbounded, up to rounding.
 
-Evidence is a lower bound on the size of any solution, as a multiple of the size that the
-data suggest.
+The evidence of a ray is the lower bound that it gives on the size of any solution, as a multiple
+of the size that the data suggest. Calling a problem infeasible beyond a threshold is a heuristic.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Evidence that a problem has no solution. The iterates of such a problem run off along it."""
+"""Rays that show a problem to be infeasible or unbounded. The iterates diverge along them."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from conicbundle.qp.matrices import RowSizes
 from conicbundle.qp.standard_form import Point, StandardForm
 from conicbundle.runtime.arrays import Floats
 
-# A certificate has to rule out every solution up to this size in the scaled problem,
+# A ray has to rule out every solution up to this size in the scaled problem,
 _RADIUS = 1e9
 # and up to this many times the size of the current point.
 _MARGIN = 1e3
