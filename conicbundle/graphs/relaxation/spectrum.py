@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle._kernels.linalg.block_operators import aligned_zeros
 from conicbundle.graphs.relaxation.preconditioner import Preconditioner
-from conicbundle.graphs.relaxation.problem import BalancedForm, product_panels, row_panels
+from conicbundle.graphs.relaxation.problem import BalancedForm, product_panels
 from conicbundle.graphs.relaxation.scaled_form import Estimate, matrix_function, variables_of
 from conicbundle.linalg.eigen.block_lanczos import search_from_random_start
+from conicbundle.linalg.eigen.lobpcg import Lobpcg
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.limits import check_time
 from conicbundle.runtime.threads import blas_threads_for
@@ -86,10 +86,10 @@ class Spectrum:
         """Rough unit eigenvectors of a bisection's dual matrix, for its least eigenvalues."""
         found = []
         for _ in range(0, count, BLOCK):
-            search = _BlockSearch(self._form, estimate.y, estimate.factor[:, :0], self._rng)
+            search = self._lobpcg(estimate.y, estimate.factor[:, :0])
             for _ in range(2 * FEWEST_BLOCK_STEPS):
                 check_time()
-                search.improve(self.preconditioner)
+                search.step(self.preconditioner.apply_in_place)
             found.append(search.vectors)
         return np.hstack(found)[:, :count]
 
@@ -97,15 +97,12 @@ class Spectrum:
     def _by_blocks(
         self, estimate: Estimate, precision: float, share: float, threshold: float, deadline: float
     ) -> Repair:
-        n, search = (
-            self._form.order,
-            _BlockSearch(self._form, estimate.y, estimate.factor, self._rng),
-        )
+        n, search = self._form.order, self._lobpcg(estimate.y, estimate.factor)
         spare = float(abs(self._form.row_sums - estimate.y).mean())
         shifts = [-n * search.values[0]]
         for step in range(1, MOST_BLOCK_STEPS):
             self.preconditioner.fit(spare + abs(search.values[0]))
-            search.improve(self.preconditioner)
+            search.step(self.preconditioner.apply_in_place)
             shifts.append(-n * search.values[0])
             rise = shifts[-1] - shifts[2 * step // 3]
             is_close = step >= FEWEST_BLOCK_STEPS and rise <= max(
@@ -119,55 +116,14 @@ class Spectrum:
         missing = 10 * rise if step >= FEWEST_BLOCK_STEPS else math.inf
         return Repair(found, max(rise, precision), 0.0 if is_close else missing)
 
+    def _lobpcg(self, y: Floats, factor: Floats) -> Lobpcg:
+        """For Diag(y) − C on the complement of the sizes. Half of the start is random."""
 
-class _BlockSearch:
-    """Knyazev's LOBPCG for the least eigenvalues of Diag(y) − C on the complement of the sizes.
+        def multiply(block: Floats, out: Floats) -> None:
+            for rows, image in product_panels(self._form.cost, block):
+                out[rows] = y[rows, None] * block[rows] - image
 
-    `_basis` holds three blocks: the vectors, their last change, and their smoothed residuals.
-    """
-
-    def __init__(
-        self, form: BalancedForm, y: Floats, factor: Floats, rng: np.random.Generator
-    ) -> None:
-        assert form.sizes is not None
-        self._cost, self._y, self._normal = form.cost, y, form.sizes / np.linalg.norm(form.sizes)
-        self._basis, self._images = np.zeros((2, form.order, 3 * BLOCK))
-        self._block = aligned_zeros((form.order, BLOCK), np.float64)
-        self._block[:] = rng.random(self._block.shape) - 0.5
-        known = factor[:, : BLOCK // 2]
-        self._block[: len(known), : known.shape[1]] = known
-        self._take_block()
-
-    @property
-    def vectors(self) -> Floats:
-        return self._basis[:, : len(self.values)].copy()
-
-    def improve(self, preconditioner: Preconditioner) -> None:
-        count = len(self.values)
-        self._block[:, :count] = self._images[:, :count] - self._basis[:, :count] * self.values
-        preconditioner.apply_in_place(self._block)
-        self._take_block()
-
-    def _take_block(self) -> None:
-        block, basis, images, normal = self._block, self._basis, self._images, self._normal
-        for _ in range(2):  # the preconditioner may have left little else
-            block -= np.outer(normal, normal @ block)
-        basis[:, -BLOCK:] = block
-        for rows, image in product_panels(self._cost, block):
-            images[rows, -BLOCK:] = self._y[rows, None] * block[rows] - image
-        images[:, -BLOCK:] -= np.outer(normal, normal @ images[:, -BLOCK:])
-
-        gram = basis.T @ basis
-        scales = 1 / np.sqrt(np.maximum(gram.diagonal(), 1e-200))
-        lengths, axes = np.linalg.eigh(gram * np.outer(scales, scales))
-        axes = scales[:, None] * axes[:, lengths > 1e-9] / np.sqrt(lengths[lengths > 1e-9])
-        values, vectors = np.linalg.eigh(axes.T @ (basis.T @ images) @ axes)
-        self.values: Floats = values[:BLOCK]
-        mixture = np.zeros((3 * BLOCK, 2 * BLOCK))
-        mixture[:, : len(self.values)] = axes @ vectors[:, :BLOCK]
-        mixture[BLOCK:, BLOCK:] = mixture[BLOCK:, :BLOCK]
-        for rows in row_panels(len(basis)):
-            basis[rows, :-BLOCK], images[rows, :-BLOCK] = (
-                basis[rows] @ mixture,
-                images[rows] @ mixture,
-            )
+        assert self._form.sizes is not None
+        start, known = self._rng.random((len(y), BLOCK)) - 0.5, factor[:, : BLOCK // 2]
+        start[: len(known), : known.shape[1]] = known
+        return Lobpcg(multiply, self._form.sizes, start)
