@@ -1,5 +1,8 @@
 """Proofs that a symmetric matrix is positive semidefinite, in spite of rounding.
 
+This is Rump's verification by a floating-point Cholesky factorisation (BIT 46, 2006), with a margin
+for each row.
+
 A computed factorisation satisfies Z + E = KΣKᵀ with Σ = Diag(±1) and |Eᵢⱼ| ≤ kᵢⱼ ε rᵢrⱼ, where rᵢ
 is the norm of row i of K and kᵢⱼ counts the roundings of that entry, in any order of summation
 (Higham, Accuracy and Stability of Numerical Algorithms, Lemma 8.4). As 2rᵢrⱼ|xᵢxⱼ| is at most
@@ -12,7 +15,7 @@ their vertices are skipped, and eliminated after the border as a dense core.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,9 +24,10 @@ from conicbundle.linalg.cholesky import as_rows, dissected_if_better
 from conicbundle.linalg.ordering import Ordering, by_sides_if_better, order_by_degree
 from conicbundle.runtime.arrays import Floats, Indices, Sparse, have_same_pattern
 from conicbundle.runtime.limits import check_time
+from conicbundle.runtime.threads import blas_threads_for
 
 # The unit roundoff, enlarged to cover terms of higher order and the arithmetic of the margin.
-_EPSILON = 1.01 * 2.0**-53
+ROUNDOFF = 1.01 * 2.0**-53
 _UNDERFLOW = 1e-160  # what one may cost, after division by the root of the smallest pivot
 _SCALINGS = 10  # roundings of an entry besides its sum: roots, reciprocals, and products with them
 # A skipped vertex costs a solve, so at first only those are skipped that would spoil the factor.
@@ -32,8 +36,19 @@ _MOST_SKIPPED = 256
 _MOST_SKIPPED_ENTRIES = 20_000_000  # their rows of K are dense
 # CHOLMOD's nested dissection cannot be stopped, and takes about a second for so many entries.
 _LARGEST_DISSECTED = 1_000_000
-# With `certify="auto"`, a proof may take this much.
-MOST_BYTES, MOST_FLOPS = 1e9, 3e11
+
+
+class Cost(NamedTuple):
+    """What a factorisation is predicted to take. The memory is in bytes."""
+
+    flops: float
+    memory: float
+    seconds: float
+
+    @classmethod
+    def of(cls, flops: float, memory: float, overhead: float = 0.0) -> "Cost":
+        """With the `overhead` in seconds, for all but the arithmetic."""
+        return cls(flops, memory, overhead + flops / 2e10)
 
 
 class Orderings:
@@ -67,10 +82,10 @@ class Orderings:
 class Prover:
     """Proves matrix + Diag(diagonal) + weight·uuᵀ ⪰ 0, for one matrix and one u = `rank_one`.
 
-    The matrix is symmetric CSR without repeated entries. `memory` (bytes), `flops` and `seconds`
-    predict the cost of a proof, and are quick to get even where the proof is hopeless. `front` is
-    the factor's longest column: about the size of the separators in the matrix's graph. If the
-    proof `is_optional`, no time goes into lowering a cost that will stay in the gigabytes.
+    The matrix is symmetric CSR without repeated entries. The `cost` of a proof is quick to get
+    even where the proof is hopeless. `front` is the factor's longest column: about the size of the
+    separators in the matrix's graph. If the proof `is_optional`, no time goes into lowering a cost
+    that will stay in the gigabytes.
     """
 
     def __init__(
@@ -85,8 +100,8 @@ class Prover:
         self._rank_one = None if rank_one is None else np.asarray(rank_one, dtype=float)
         ordering = (orderings or Orderings()).of(matrix, is_optional=is_optional)
         self._ordering, storage = ordering, ordering.supernodes.storage
-        self.flops, self.memory = ordering.flops, 8 * storage + 200 * ordering.size
-        self.seconds = 1e-9 * (500 * ordering.size + 25 * storage + self.flops / 20)
+        overhead = 1e-9 * (500 * ordering.size + 25 * storage)
+        self.cost = Cost.of(ordering.flops, 8 * storage + 200 * ordering.size, overhead)
         self.front = ordering.supernodes.tallest
 
     def least_margin(self, diagonal: Floats) -> float:
@@ -105,7 +120,8 @@ class Prover:
         if not 0 <= weight < np.inf:
             return None
         margins = []
-        with np.errstate(all="ignore"):  # an overflow makes the margin infinite
+        # An overflow makes the margin infinite.
+        with np.errstate(all="ignore"), blas_threads_for(self.cost.flops):
             pivots = (self._matrix.diagonal() + diagonal)[ordering.order]
             if weight and self._rank_one is not None and ordering.size:
                 u = self._rank_one[ordering.order]
@@ -198,5 +214,5 @@ def _roundings(ordering: Ordering) -> Floats:
 def _margin(roundings: Floats, squared_norms: Floats) -> Floats:
     """The δ of the module's docstring, with one more rounding for the sum on the diagonal."""
     underflow = _UNDERFLOW * (1 + np.sqrt(squared_norms.max(initial=0)))
-    margin: Floats = (roundings + 1) * (_EPSILON * squared_norms + underflow)
+    margin: Floats = (roundings + 1) * (ROUNDOFF * squared_norms + underflow)
     return margin

@@ -11,6 +11,7 @@ from conicbundle.barrier.accuracy import Accuracy
 from conicbundle.barrier.problem import BlockProblem
 from conicbundle.barrier.rays import SUFFICIENT
 from conicbundle.proof.definiteness import Orderings
+from conicbundle.proof.eigenvalue import EigenvalueProof
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.limits import EarlyStop, Limits
 from conicbundle.runtime.progress import Progress
@@ -21,7 +22,6 @@ from conicbundle.sdp.spectral.form import frobenius_norms
 from conicbundle.sdp.spectral.goal import Goal, Verdict
 from conicbundle.sdp.spectral.iterate import Iterate, Start
 from conicbundle.sdp.spectral.polish import Polish
-from conicbundle.sdp.spectral.proof import EigenvalueProof
 from conicbundle.sdp.spectral.ray import primal_ray
 from conicbundle.sdp.spectral.search import Found, Search
 from conicbundle.sdp.spectral.setup import Setup

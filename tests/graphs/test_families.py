@@ -6,7 +6,7 @@ import scipy.linalg
 
 import conicbundle as cb
 from conicbundle.graphs.phases import low_rank
-from conicbundle.graphs.relaxation import certifier
+from conicbundle.proof import policy
 from tests.graphs.families import FAMILIES, generated
 from tests.graphs.proofs import check, quarter_laplacian
 
@@ -47,7 +47,7 @@ def test_a_bisection_has_the_spectral_bound_from_the_start(family):
 @pytest.mark.parametrize("solve", [cb.maxcut, cb.bisection])
 @pytest.mark.parametrize("family", ["mesh", "collaborations"])
 def test_bounds_without_a_proof_hold_too(family, solve, monkeypatch):
-    monkeypatch.setattr(certifier, "MOST_BYTES", 0)
+    monkeypatch.setattr(policy, "MOST_BYTES", 0)
     adjacency = generated(family, 500)
     result = solve(adjacency, tol=1e-4)
     check(adjacency, result)

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 import conicbundle as cb
 from conicbundle._kernels.graphs import sweeps
 from conicbundle.graphs.phases import low_rank
-from conicbundle.graphs.relaxation import certifier
+from conicbundle.proof import policy
 from conicbundle.runtime.choices import KKT_BACK_ENDS
 from tests.graphs.proofs import check
 
@@ -154,7 +154,7 @@ def test_bounds_stay_valid_at_a_limit(method, limit):
 
 @pytest.mark.parametrize("method", METHODS[:2])
 def test_a_proof_that_is_too_large_is_left_out_and_the_result_says_so(method, monkeypatch):
-    monkeypatch.setattr(certifier, "MOST_BYTES", 1000)
+    monkeypatch.setattr(policy, "MOST_BYTES", 1000)
     result = cb.maxcut(SIGNED, method=method)
     check(SIGNED, result)
     assert (result.status, result.certified) == ("optimal", False)

@@ -126,12 +126,12 @@ def test_margin_stays_small_around_a_hub():
 
 def test_cost_tells_expanders_from_trees_and_tori():
     n = 160_000
-    assert Prover(random_graph(n, 6)).memory > 1e10
+    assert Prover(random_graph(n, 6)).cost.memory > 1e10
     children = np.arange(1, n)
     tree = sp.csr_array((np.ones(n - 1), (children, (children - 1) // 3)), shape=(n, n))
-    assert Prover(tree + tree.T).memory < 500 * n
+    assert Prover(tree + tree.T).cost.memory < 500 * n
     cycle = adjacency(nx.cycle_graph(400))
-    assert Prover(sp.kronsum(cycle, cycle, format="csr")).flops < 1e10
+    assert Prover(sp.kronsum(cycle, cycle, format="csr")).cost.flops < 1e10
 
 
 @pytest.mark.parametrize("odd_cycles", [False, True])
@@ -141,7 +141,7 @@ def test_a_bipartite_matrix_costs_no_more_than_one_dense_side(odd_cycles):
     within = random_graph(n, 1) if odd_cycles else None
     matrix = sp.block_array([[within, half], [half.T, None]], format="csr")
     prover, edge = Prover(matrix), np.full(2 * n, -smallest(matrix))
-    assert (prover.flops < 1.2 * n**3 / 3) != odd_cycles
+    assert (prover.cost.flops < 1.2 * n**3 / 3) != odd_cycles
     assert prover.prove(edge * (1 + 1e-6)) is not None
     assert prover.prove(edge * (1 - 1e-6)) is None
 

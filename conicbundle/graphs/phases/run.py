@@ -67,7 +67,7 @@ class Run:
         kkt = as_kkt_solver("auto" if options.kkt is None else options.kkt, rng)
         self._schedule, self._must_prove = schedule, options.certify == "always"
         certifier = Certifier(
-            relaxation, options.certify, self._for_bounds, rng, progress, orderings
+            relaxation, options.certify, lambda: self._for_bounds, rng, progress, orderings
         )
         enclosure = Enclosure(relaxation, options.tol)
         self._final = Context(enclosure, certifier, kkt, schedule.limits, rng)
@@ -100,7 +100,6 @@ class Run:
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
             self._schedule.interrupt()
-            self._final.certifier.limits = self._for_bounds
         self._save(now=True)
         factor = enclosure.primal.factor
         if not enclosure.is_closed and self._phase is not None:

@@ -2,8 +2,9 @@
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,12 +13,11 @@ from conicbundle.graphs.relaxation.enclosure import EPSILON, Dual
 from conicbundle.graphs.relaxation.problem import Relaxation, absolute_row_sums
 from conicbundle.graphs.relaxation.scaled_form import Estimate
 from conicbundle.graphs.relaxation.spectrum import Repair, Spectrum
-from conicbundle.proof.definiteness import MOST_BYTES, MOST_FLOPS, Orderings, Prover
+from conicbundle.proof.definiteness import Orderings, Prover
+from conicbundle.proof.policy import ProofPolicy
 from conicbundle.runtime.arrays import Floats, Sparse, with_narrow_indices
-from conicbundle.runtime.blocking import interruptible
 from conicbundle.runtime.limits import Limits, OutOfTimeError
 from conicbundle.runtime.progress import Progress
-from conicbundle.runtime.threads import blas_threads_for
 
 MOST_ATTEMPTS = 12
 SPARE = 0.03  # the share of its slack by which a proof's margin may raise a bound
@@ -26,29 +26,27 @@ LAST_PRECISION = 0.02
 
 
 class Certifier:
-    """Its work has to end within `limits`, which a run may replace."""
+    """Its work has to end within what `limits()` then is: Ctrl-C shortens it."""
 
     def __init__(
         self,
         relaxation: Relaxation,
         mode: str,
-        limits: Limits,
+        limits: Callable[[], Limits],
         rng: np.random.Generator,
         progress: Progress,
         orderings: Orderings,
     ) -> None:
         self._relaxation, self._form = relaxation, relaxation.balanced
-        self._mode, self._progress, self.limits = mode, progress, limits
+        self._policy, self._progress, self._limits = ProofPolicy(mode, orderings), progress, limits
         self.spectrum = Spectrum(self._form, rng)
-        self._orderings = orderings
         self._prover: Prover | None = None
         self._searched: tuple[Floats, float, bool] | None = None  # y, its lack, and if that is all
         self._margin = 0.0  # what the last proof added for its rounding errors
-        self._began = time.perf_counter(), time.process_time()
 
     def plan(self) -> None:
         """Order the matrix, which tells what a proof would cost."""
-        if self._mode != "never" and self._prover is None:
+        if self._policy.wants_proof and self._prover is None:
             self._prover = self._prover_of(self._negated_cost)
 
     @property
@@ -59,7 +57,7 @@ class Certifier:
     @property
     def seconds(self) -> float:
         """What a proof is expected to take, if one will be made."""
-        return 0.0 if self.reason_against_proof else self._proof_seconds
+        return self._policy.seconds(self._limits().remaining)
 
     @property
     def last_seconds(self) -> float:
@@ -68,21 +66,11 @@ class Certifier:
 
     @property
     def reason_against_proof(self) -> str | None:
-        if self._mode != "auto":
-            return "no proof was asked for" if self._mode == "never" else None
-        if (prover := self._prover) is None:
-            return "no time was left to prepare the proof"
-        if prover.memory > MOST_BYTES or prover.flops > MOST_FLOPS:
-            cost = f"{prover.memory / 1e9:.1f} GB and {prover.flops:.0e} operations"
-        elif self._proof_seconds > self.limits.remaining:
-            cost = f"{self._proof_seconds:.1f} s, more than was left"
-        else:
-            return None
-        return f"the proof would take about {cost}, which `--certify always` pays"
+        return self._policy.reason_against(self._limits().remaining)
 
     def attempt(self, estimate: Estimate, lowest: float, highest: float) -> Dual | None:
         """A bound of about `highest` or less, for multipliers that seem to give `lowest`."""
-        with self.limits.overriding():
+        with self._limits().overriding():
             if self.reason_against_proof is None:
                 # A proof fails only at its end, so a dear one waits for a much cheaper test.
                 room = highest - estimate.value
@@ -110,7 +98,7 @@ class Certifier:
     def best_bound(self, estimate: Estimate, precision: float) -> Dual | None:
         """What an unfinished run's multipliers give, to about this precision."""
         dual = None
-        with self.limits.overriding(), suppress(OutOfTimeError):
+        with self._limits().overriding(), suppress(OutOfTimeError):
             with self._progress.working("estimating the bound"):
                 repairs = self._last_repairs(estimate, precision)
             if not repairs:
@@ -121,7 +109,7 @@ class Certifier:
             for attempt in range(MOST_ATTEMPTS):
                 if self.reason_against_proof is not None:
                     break
-                slack, is_last = error * 5**attempt, self.limits.remaining < 2 * self.seconds
+                slack, is_last = error * 5**attempt, self._limits().remaining < 2 * self.seconds
                 if is_last and math.isfinite(missing):
                     slack = 2 * slack + missing
                 if proved := self._prove(found, found.value, slack):
@@ -137,7 +125,7 @@ class Certifier:
 
     def _last_repairs(self, estimate: Estimate, precision: float) -> list[Repair]:
         """Early in a bisection, the classical spectral bound is better than the run's own."""
-        end, left, for_proof = self.limits.deadline, self.limits.remaining, 1.3 * self.seconds
+        end, left, for_proof = self._limits().deadline, self._limits().remaining, 1.3 * self.seconds
         if self._form.sizes is not None and left < for_proof + self._search_seconds / 2:
             for_proof = 0.0  # it would only fail, after a search that short
         if math.isfinite(end):
@@ -164,21 +152,15 @@ class Certifier:
 
     def _is_quicker_than_search(self, precision: float) -> bool:
         products = max(3 * math.sqrt(float(self._form.row_sums.sum()) / precision), 100)
-        return self._prover is not None and self._prover.seconds < products * self._product_seconds
-
-    @property
-    def _slowdown(self) -> float:
-        """Other programs may have most of the processor. The start is too short to tell."""
-        waited, worked = time.perf_counter() - self._began[0], time.process_time() - self._began[1]
-        return max(1.0, (waited + 0.1) / (worked + 0.1))
-
-    @property
-    def _proof_seconds(self) -> float:
-        return 0.0 if self._prover is None else self._slowdown * self._prover.seconds
+        return (
+            self._prover is not None
+            and self._prover.cost.seconds < products * self._product_seconds
+        )
 
     @property
     def _search_seconds(self) -> float:
-        return self._slowdown * (300 if self._form.sizes is None else 500) * self._product_seconds
+        products = 300 if self._form.sizes is None else 500
+        return self._policy.on_the_clock(products * self._product_seconds)
 
     @property
     def _product_seconds(self) -> float:
@@ -230,7 +212,7 @@ class Certifier:
         dual = self._raised(estimate, lowest, slack)
         prover = self._prover if dual.cuts is None else self._prover_of(self._off_diagonal(dual))
         assert prover is not None
-        with blas_threads_for(prover.flops), self._progress.working("proving the bound"):
+        with self._progress.working("proving the bound"):
             margin = prover.prove(dual.y, dual.t, spare=SPARE * slack)
         if margin is None:
             return None
@@ -251,6 +233,5 @@ class Certifier:
 
     def _prover_of(self, matrix: Sparse) -> Prover:
         sizes = None if self._relaxation.difference is None else self._relaxation.sizes
-        new = partial(Prover, is_optional=self._mode == "auto", orderings=self._orderings)
         with self._progress.working("ordering the matrix"):
-            return interruptible(partial(new, matrix, rank_one=sizes))
+            return self._policy.plan_sparse(matrix, sizes)

@@ -13,6 +13,7 @@ from conicbundle.barrier.memory import available_memory, too_large
 from conicbundle.barrier.method import SETUP_GRACE
 from conicbundle.barrier.plan import BarrierOptions
 from conicbundle.graphs.graph import Graph, GraphLike, as_graph
+from conicbundle.proof.eigenvalue import EigenvalueProof
 from conicbundle.runtime.arrays import Indices, random_generator
 from conicbundle.runtime.blocking import interruptible
 from conicbundle.runtime.choices import CERTIFY_MODES, SDP_METHODS, check_choice
@@ -36,7 +37,6 @@ from conicbundle.sdp.result import UNPROVED, Answer
 from conicbundle.sdp.routing import Job
 from conicbundle.sdp.spectral.form import SpectralForm
 from conicbundle.sdp.spectral.polish import Polish
-from conicbundle.sdp.spectral.proof import EigenvalueProof
 from conicbundle.sdp.spectral.search import Found, Search
 from conicbundle.sdp.spectral.steps import SpectralSteps
 from conicbundle.subproblem.kkt.by_name import as_kkt_solver

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from conicbundle.linalg.eigen.block_lanczos import LARGEST_DENSE_ORDER
+from conicbundle.proof.eigenvalue import EigenvalueProof
 from conicbundle.runtime.limits import Limits, OutOfTimeError
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import Status
@@ -12,7 +13,6 @@ from conicbundle.sdp.spectral.goal import Verdict
 from conicbundle.sdp.spectral.iterate import Iterate, Start
 from conicbundle.sdp.spectral.lean import LeanPoint
 from conicbundle.sdp.spectral.polish import Polish
-from conicbundle.sdp.spectral.proof import EigenvalueProof
 from conicbundle.sdp.spectral.steps import SpectralSteps
 
 # The search has stalled if half of its steps, and at least so many, have not halved the error.
