@@ -108,7 +108,8 @@ class Partitioning:
             costs += [arrays["t"] * self._balance.difference**2 * (1 + 2 * EPSILON)]
         if with_cuts:
             arrays |= self._cut_arrays(dual)
-            costs.append(math.fsum(arrays["cut_multipliers"] * (np.diff(arrays["cut_starts"]) - 2)))
+            limits = () if dual.cuts is None else dual.cuts.limits
+            costs.append(math.fsum(arrays["cut_multipliers"] * limits))
         return arrays, sense * (math.fsum(costs) + EPSILON * math.fsum(map(abs, costs))) + 0.0
 
     def _rounding(self, own: Floats, dual: Dual) -> Floats:
@@ -129,7 +130,7 @@ class Partitioning:
         return math.ldexp(t, exponent) + TINY * (t > 0)
 
     def _cut_arrays(self, dual: Dual) -> dict[str, Any]:
-        signs: Sparse = sp.csr_array((0, 0)) if dual.cuts is None else dual.cuts.signs
+        signs: Sparse = sp.csr_array((0, 0)) if dual.cuts is None else dual.cuts.rows
         edges = np.zeros((0, 2), dtype=int)
         if dual.cuts is not None:
             edges = np.column_stack([dual.cuts.tails, dual.cuts.heads])[signs.indices]

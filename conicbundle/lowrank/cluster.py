@@ -41,10 +41,10 @@ class Cluster:
         cls,
         factor: NDArray[np.floating],
         images: NDArray[np.floating],
-        stiffness: Floats,
+        diagonal: Floats,
         former_height: float = 0.0,
     ) -> Self:
-        """The images are under −S, the matrix less X's value, and `stiffness` is S's diagonal."""
+        """The images are under −S, the matrix less X's value, and `diagonal` is that of S."""
         gram, product = (factor.T @ factor).astype(float), (factor.T @ images).astype(float)
         values, weights = ritz_pairs(gram, product, float(np.finfo(factor.dtype).eps))
         shares = ((gram @ weights) ** 2).sum(axis=0) / gram.trace()
@@ -54,8 +54,8 @@ class Cluster:
         residuals = images @ weights
         residuals -= vectors * values.astype(factor.dtype)
         # A matrix may have no diagonal to speak of.
-        stiffness = np.maximum(stiffness, np.linalg.norm(images) or 1)
-        residuals *= np.sqrt(SOFTNESS / stiffness).astype(factor.dtype)[:, None]
+        diagonal = np.maximum(diagonal, np.linalg.norm(images) or 1)
+        residuals *= np.sqrt(SOFTNESS / diagonal).astype(factor.dtype)[:, None]
         return cls(values, vectors, (residuals.T @ residuals).astype(float))
 
     @classmethod
@@ -75,25 +75,27 @@ class Cluster:
     def height_if_level(self) -> float:
         return _largest_eigenvalue(self.coupling)
 
-    def levelling_step(self, function: MatrixFunction, compliance: Floats, height: float) -> Floats:
+    def levelling_step(
+        self, function: MatrixFunction, inverse_metric: Floats, height: float
+    ) -> Floats:
         """The change of y, by conjugate gradients that end once the values are this close.
 
-        It is least in the norm of 1/compliance, and leaves a yᵢ with no compliance as it is.
+        It is least in the metric, and leaves a yᵢ as it is whose entry of the inverse is zero.
         """
         order, rows = len(self.values), function.rows(np.asarray(self.vectors, float)).operator
         identity = svec(np.eye(order)) / np.sqrt(order)
         uneven = self.values - self.values.mean()
         # The largest value falls about like the norm, which is far quicker to have.
         unevenness, enough = svec(np.diag(uneven)), height * np.linalg.norm(uneven)
-        step, direction = np.zeros((2, len(compliance)))
+        step, direction = np.zeros((2, len(inverse_metric)))
         last_square = np.inf
         for _ in range(MOST_ITERATIONS):
             check_time()
             if uneven[-1] * np.linalg.norm(unevenness) <= enough:
                 break
             gradient = rows.transposed(unevenness)
-            square = float(gradient**2 @ compliance)
-            direction = square / last_square * direction - compliance * gradient
+            square = float(gradient**2 @ inverse_metric)
+            direction = square / last_square * direction - inverse_metric * gradient
             change = rows @ direction
             change -= (identity @ change) * identity
             if not (curvature := float(change @ change)) > 0:

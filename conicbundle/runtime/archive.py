@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from conicbundle.runtime.atomic import FilePath, write_atomically
 from conicbundle.runtime.errors import InputError
@@ -34,6 +35,21 @@ def load_arrays(path: FilePath) -> dict[str, Any]:
     if version > FORMAT_VERSION:
         raise InputError(f"{path}: format version {version} needs a newer conicbundle")
     return arrays
+
+
+def pack_matrix(matrix: Any) -> dict[str, Any]:
+    if not sp.issparse(matrix):
+        return {"dense": matrix}
+    return {name: getattr(matrix, name) for name in ("data", "indices", "indptr", "shape")}
+
+
+def unpack_matrix(packed: Mapping[str, Any]) -> Any:
+    if "dense" in packed:
+        return packed["dense"]
+    parts = packed["data"], packed["indices"], packed["indptr"]
+    matrix = sp.csr_array(parts, shape=tuple(packed["shape"]))
+    matrix.check_format()
+    return matrix
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> tuple[str, Any]:

@@ -1,4 +1,4 @@
-"""The spectral bundle method as a route for a semidefinite program, judged by the DIMACS errors."""
+"""The route that solves a semidefinite program as an eigenvalue problem, to the DIMACS errors."""
 
 import math
 from collections.abc import Callable
@@ -10,6 +10,9 @@ from conicbundle.barrier import accuracy
 from conicbundle.barrier.accuracy import Accuracy
 from conicbundle.barrier.problem import BlockProblem
 from conicbundle.barrier.rays import SUFFICIENT
+from conicbundle.lowrank.goal import Assessment, Goal
+from conicbundle.lowrank.method import Start
+from conicbundle.lowrank.point import Point
 from conicbundle.proof.definiteness import Orderings
 from conicbundle.proof.eigenvalue import EigenvalueProof
 from conicbundle.runtime.arrays import Floats
@@ -19,15 +22,11 @@ from conicbundle.runtime.status import Status
 from conicbundle.sdp.factored import Factored
 from conicbundle.sdp.result import UNPROVED, Answer
 from conicbundle.sdp.spectral.form import frobenius_norms
-from conicbundle.sdp.spectral.goal import Goal, Verdict
-from conicbundle.sdp.spectral.iterate import Iterate, Start
-from conicbundle.sdp.spectral.polish import Polish
 from conicbundle.sdp.spectral.ray import primal_ray
 from conicbundle.sdp.spectral.search import Found, Search
 from conicbundle.sdp.spectral.setup import Setup
 from conicbundle.sdp.spectral.steps import SpectralSteps
 from conicbundle.sdp.warm_start import WarmStart
-from conicbundle.subproblem.kkt.auto import AutomaticSolver
 
 COLUMNS = {"step": "5d", "objective": "16.9e", "gap": "8.1e", "residual": "8.1e", "rank": "4d"}
 TOLERATED = 100  # times the goal, which is stricter than DIMACS, once the method is stuck
@@ -52,17 +51,17 @@ class DimacsGoal(Goal):
         self._bound = None if setup.form.trace else bound
         self.is_binding = False
 
-    def multipliers(self, at: Iterate) -> Floats:
+    def multipliers(self, at: Point) -> Floats:
         return at.y if self._form.identity is None else at.y + at.top * self._form.identity
 
-    def deficits(self, at: Iterate) -> Floats:
+    def deficits(self, at: Point) -> Floats:
         """What S lacks of being semidefinite, as a diagonal on the rows of the whole problem."""
         setup, deficits = self._setup, np.zeros(self._setup.order)
         if not self._form.trace:
             deficits[setup.reduced.kept] = max(at.top, 0) / setup.scales**2
         return deficits
 
-    def accuracy(self, at: Iterate) -> Accuracy:
+    def accuracy(self, at: Point) -> Accuracy:
         form = self._form
         taken, gain = form.absorbed(at.residual)
         found = Accuracy.of(
@@ -71,7 +70,7 @@ class DimacsGoal(Goal):
         cone = 0 if form.trace else max(at.top, 0) / (1 + self._largest_cost)
         return found.with_errors(dual_cone=cone)
 
-    def judge(self, at: Iterate) -> Verdict:
+    def judge(self, at: Point) -> Assessment:
         found, tol = self.accuracy(at), self._goal.tol
         gap, violation = self._goal.gap(found.objective), np.asarray(found.residual)
         if self._as_posed:
@@ -96,9 +95,9 @@ class DimacsGoal(Goal):
             1 + abs(found.objective) + abs(found.primal_objective)
         )
         shortfall = max(self._goal.shortfall(found), primal, dual, slack / gap)
-        return Verdict(shortfall, gap, of_top, row)
+        return Assessment(shortfall, gap, of_top, row)
 
-    def ending(self, at: Iterate) -> Status | None:
+    def ending(self, at: Point) -> Status | None:
         form, found = self._form, self.accuracy(at)
         if self._bound is not None:
             # The problem with the bound is solved, or has no feasible X, and the bound has a price.
@@ -142,27 +141,32 @@ class BundleRoute:
         first = None
         if start is not None and start.factor is not None and start.factor[problem.kept].any():
             first = Start(start.y, start.factor[problem.kept] / self._scales, start.weight)
-        self._steps = SpectralSteps(form, goal.tol, trace_bound, AutomaticSolver(), rng)
+        self._steps = SpectralSteps(form, goal.tol, trace_bound, "auto", rng)
         self._proof = EigenvalueProof(form.function, memory, rng, orderings=orderings)
-        polish = Polish(self._goal, rng)
-        self._search = Search(self._steps, polish, self._proof, first, self._progress)
+        self._search = Search(self._steps, self._goal, self._proof, first, self._progress)
         self.description = "the bound on tr X grows as needed"
         if form.trace or trace_bound:
             relation = "is always" if form.trace else "is at most"
             self.description = f"tr X {relation} {form.trace or trace_bound:.6g}"
+
+    @property
+    def method(self) -> str:
+        """What has run, or is going to."""
+        return "+".join(self._search.methods)
 
     def solve(self, limits: Limits, gives_way: Callable[[int, float], bool] | None) -> Answer:
         answer = self._answer(self._search.run(limits, gives_way))
         if answer.remark != _RUNAWAY:
             return answer
         with EarlyStop() as stop:
-            return self._as_infeasible(answer, limits)
-        return answer._replace(status=stop.cause)
+            answer = self._as_infeasible(answer, limits)
+        return answer._replace(status=stop.status or answer.status)
 
     def _as_infeasible(self, answer: Answer, limits: Limits) -> Answer:
         """If X's direction gives the evidence that the barrier method would be content with."""
-        whole = self._whole
-        X = self._primal(*primal_ray(self._form, self._steps.iterate().factor, limits.deadline))
+        whole, last = self._whole, self._search.last
+        assert last is not None
+        X = self._primal(*primal_ray(self._form, last.factor, limits.deadline))
         measured, norms = X.accuracy(whole, answer.y), frobenius_norms(whole.entries, len(whole.b))
         # 𝒜(X) by itself, since b would round it away.
         values = X.measured(whole)[1:] / np.where(norms > 0, norms, 1)[1:]

@@ -211,9 +211,9 @@ class Job:
             verbose=self.verbose,
         )
         reason = f"{turn.reason}; {route.description}"
-        self._announce("bundle route", reason)
+        self._announce(f"{route.method} method", reason)
         answer = route.solve(turn.limits, race.gives_way if race else None)
-        return self._in_own_terms(answer._replace(method=answer.method or "bundle"), reason)
+        return self._in_own_terms(answer._replace(method=route.method), reason)
 
     def _by_barrier(self, turn: Turn) -> Answer:
         plan = make_plan(self._program, self.options, self.memory)

@@ -1,13 +1,13 @@
-"""The bundle route with a lean model, and the choice between the routes."""
+"""The route of the low-rank method, and the choice between the routes."""
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import conicbundle as cb
+from conicbundle.lowrank.polish import Polish
 from conicbundle.runtime.progress import Progress
 from conicbundle.sdp import completion, forecast
-from conicbundle.sdp.spectral.polish import Polish
 from tests.sdp.problems import edge, odd_cycle_theta, sampled
 
 
@@ -27,7 +27,7 @@ def test_auto_takes_the_bundle_method_where_it_is_predicted_to_be_faster():
     result = cb.solve_sdp(
         cb.SemidefiniteProgram(np.ones((n, n)), A, np.eye(1, len(A))[0]), tol=1e-4
     )
-    assert (result.method, result.status) == ("bundle", "optimal")
+    assert (result.method, result.status) == ("low-rank", "optimal")
     assert 75 <= result.objective <= 75 * (1 + 2e-4)
 
 
@@ -37,7 +37,7 @@ def test_auto_gives_way_to_the_barrier_method(monkeypatch):
     dense = odd_cycle_theta(31)
     result = cb.solve_sdp(dense.problem, tol=1e-7)
     dense.check(result, 1e-7)
-    assert "the bundle method made too little progress" in result.reason
+    assert "the low-rank method made too little progress" in result.reason
 
 
 def test_constraints_that_no_x_meets_give_a_ray():
@@ -123,7 +123,7 @@ def test_a_large_completion_comes_as_factors(monkeypatch):
     monkeypatch.setattr(completion, "MOST_DENSE_ENTRIES", 100)
     matrix, known = cb.random_completion(70, rank=2, entries=2600)
     found, result = cb.complete_matrix(known, tol=1e-5)
-    assert (result.status, result.method, found.shape) == ("optimal", "bundle", (70, 70))
+    assert (result.status, result.method, found.shape) == ("optimal", "low-rank", (70, 70))
     for index in np.s_[3], np.s_[2:5, :4], np.s_[[1, 2], [5, 6]], np.s_[4, 7]:
         assert found[index] == pytest.approx(matrix[index], abs=1e-3)
     assert found @ matrix == pytest.approx(np.asarray(found) @ matrix)

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from conicbundle import InputError, solve_sdp
+from conicbundle.lowrank import polish
 from conicbundle.proof import definiteness
 from conicbundle.sdp import routing
 from conicbundle.sdp.spectral import setup
-from conicbundle.sdp.spectral.lean import LeanPoint
 from tests.sdp.problems import (
     Dense,
     edge,
@@ -233,7 +233,7 @@ def test_an_interrupt_in_the_first_ascent_leaves_the_bound_of_the_start(monkeypa
         raise KeyboardInterrupt
 
     start, new = solve_sdp(with_slacks(0).problem, method="bundle"), with_slacks(0, share=0.01)
-    monkeypatch.setattr(LeanPoint, "ascended", interrupting)
+    monkeypatch.setattr(polish, "ascended", interrupting)
     result = solve_sdp(new.problem, method="bundle", start=start)
     assert (result.status, result.errors.dual_cone) == ("interrupted", 0)
     assert np.linalg.eigvalsh(new.slack(result.y))[0] >= 0

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,14 +28,19 @@ AFFORDABLE_FLOPS = 2e9  # for a subproblem: about as long as a few ascents
 class SpectralOracle(StructuredOracle):
     """trace · λmax of a matrix function, which is max ⟨C + Σ yᵢAᵢ, X⟩ over X ⪰ 0 of that trace."""
 
-    _affordable = math.inf
-
-    def __init__(self, function: MatrixFunction, trace: float, support: Sparse | None) -> None:
+    def __init__(
+        self,
+        function: MatrixFunction,
+        trace: float,
+        support: Sparse | None,
+        affordable: float = AFFORDABLE_FLOPS,
+    ) -> None:
         if not 0 < trace < math.inf:
             raise InputError(f"trace must be a positive number, but is {trace}")
         if function.order < 1:
             raise InputError("the matrices must not be empty")
         self._function, self._trace, self.size = function, float(trace), function.size
+        self._affordable = affordable
         self._support = None if support is None else upper_support(support, function.order)
 
     def evaluate(self, y: Floats) -> tuple[float, Floats]:
@@ -65,8 +69,7 @@ class SpectralOracle(StructuredOracle):
         )
 
     def new_model(self) -> SpectralModel:
-        model = SpectralModel.empty(self._function, self._trace, self._support)
-        return replace(model, affordable=self._affordable)
+        return SpectralModel.empty(self._function, self._trace, self._support, self._affordable)
 
     def defining_arrays(self) -> list[Any]:
         return [*self._function.defining_arrays(), self._trace]
@@ -81,8 +84,6 @@ class MaxEigenvalue(SpectralOracle):
 
     Its primal data is a `PrimalMatrix`, which is exact on the pattern of the matrix `support`.
     """
-
-    _affordable = AFFORDABLE_FLOPS
 
     def __init__(
         self,
@@ -116,8 +117,6 @@ class MatrixFreeMaxEigenvalue(SpectralOracle):
 
     A subclass calls this constructor, and writes `multiply` and `adjoint`.
     """
-
-    _affordable = AFFORDABLE_FLOPS
 
     def __init__(
         self, order: int, size: int, trace: float = 1.0, *, support: MatrixLike | None = None

@@ -8,25 +8,25 @@ from dataclasses import replace
 
 from conicbundle.bundle.loop.modelled import ModelledFunction
 from conicbundle.bundle.loop.proposal import Proposal
-from conicbundle.bundle.models.response import Response
 from conicbundle.bundle.models.spectral import SpectralModel
+from conicbundle.lowrank.lagrangian import Lagrangian
 from conicbundle.subproblem.kkt.auto import AutomaticSolver
 from conicbundle.subproblem.kkt.system import KKTSolver
 from conicbundle.subproblem.metric import Metric
 
 
 class Lookahead:
-    """It is true if any model can turn, or has to give up being lean."""
+    """It is true if any model can turn, or has to give up being factored."""
 
     def __init__(self, function: ModelledFunction, metric: Metric, kkt: KKTSolver) -> None:
         self._function, self._metric = function, metric
         # Whoever names a back end wants Newton systems for it.
-        self._may_be_lean = isinstance(kkt, AutomaticSolver)
+        self._may_be_factored = isinstance(kkt, AutomaticSolver)
         self._models = {
             k: part.model
             for k, part in enumerate(function.parts)
             if isinstance(part.model, SpectralModel)
-            and (part.model.is_lean or (part.model.can_look_ahead and not len(metric.factor)))
+            and (part.model.is_factored or (part.model.can_look_ahead and not len(metric.factor)))
         }
 
     def __bool__(self) -> bool:
@@ -41,7 +41,7 @@ class Lookahead:
         function, objective = self._function, self._function.objective
         parts, multipliers, centre = list(function.parts), last.term_multipliers(), function.centre
         steps = last.ground_set.given.seen_from(centre.y)
-        alone = self._may_be_lean and len(objective.terms) == 1 and not len(steps.row_lower)
+        alone = self._may_be_factored and len(objective.terms) == 1 and not len(steps.row_lower)
         alone = alone and not objective.terms[0].penalised
         gradient = objective.linear if alone else last.solution.gradient + last.solution.bound_force
         for k, model in self._models.items():
@@ -49,14 +49,17 @@ class Lookahead:
                 parts[k] = replace(parts[k], model=model.with_ritz_vectors())
                 continue
             trace = multipliers[parts[k].members[0]] * model.trace
-            response = Response(
-                argument=parts[k].term(objective).argument,
-                centre=centre.y,
-                gradient=gradient / trace,
-                compliance=trace / self._metric.diagonal,
+            argument = parts[k].term(objective).argument
+            lagrangian = Lagrangian(
+                model.function_of_y(argument),
+                centre.y,
+                b=gradient / trace,
+                inverse_metric=trace / self._metric.diagonal,
                 lower=steps.lower,
                 upper=steps.upper,
             )
-            turned, change = model.looking_ahead(last.weights[k], response, deadline, alone=alone)
+            turned, change = model.looking_ahead(
+                last.weights[k], argument, lagrangian, deadline, alone=alone
+            )
             parts[k], gradient = replace(parts[k], model=turned), gradient + trace * change
         function.parts = parts

@@ -10,11 +10,11 @@ from conicbundle.bundle.loop.curvature import Curvature
 from conicbundle.bundle.loop.engine import Engine, Problem
 from conicbundle.bundle.loop.proximal import ProximalTerm
 from conicbundle.bundle.loop.weight import Weight
-from conicbundle.bundle.models.primal_data import pack_matrix, unpack_matrix
 from conicbundle.bundle.problem.ground_set import Cuts
 from conicbundle.bundle.problem.objective import Objective
 from conicbundle.bundle.problem.oracle import StructuredOracle
 from conicbundle.bundle.sums.sum_model import Part, empty_parts
+from conicbundle.runtime.archive import pack_matrix, unpack_matrix
 from conicbundle.runtime.checkpoint import fingerprint
 from conicbundle.subproblem.metric import Metric
 

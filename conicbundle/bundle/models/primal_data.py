@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle.bundle.evaluation import OracleError
+from conicbundle.runtime.archive import pack_matrix, unpack_matrix
 
 
 def combine(weights: Iterable[float], items: Sequence[Any]) -> Any:
@@ -62,18 +63,3 @@ def unpack(packed: Mapping[str, Any], count: int) -> list[Any]:
     if kind == "tuple":
         return list(zip(*(unpack(items[str(i)], count) for i in range(len(items))), strict=True))
     return [None] * count
-
-
-def pack_matrix(matrix: Any) -> dict[str, Any]:
-    if not sp.issparse(matrix):
-        return {"dense": matrix}
-    return {name: getattr(matrix, name) for name in ("data", "indices", "indptr", "shape")}
-
-
-def unpack_matrix(packed: Mapping[str, Any]) -> Any:
-    if "dense" in packed:
-        return packed["dense"]
-    parts = packed["data"], packed["indices"], packed["indptr"]
-    matrix = sp.csr_array(parts, shape=tuple(packed["shape"]))
-    matrix.check_format()
-    return matrix

@@ -1,9 +1,9 @@
-"""The spectral model: the largest eigenvalue on a subspace, or that of one aggregate.
+"""The spectral model of Helmberg and Rendl: the largest eigenvalue on a subspace, or an aggregate.
 
 max ⟨C + Σ yᵢAᵢ, PSPᵀ + αX̄⟩  over  S ⪰ 0, α ≥ 0 with trace S + α = trace
 
 After looking ahead, X̄ holds the columns of the factor that the subspace P has no room for. Where
-the ascent has solved the whole subproblem, that is all of them, and the model is `lean`.
+the ascent has solved the whole subproblem, that is all of them, and the model `is_factored`.
 """
 
 import math
@@ -14,34 +14,37 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.evaluation import Evaluation, Request
-from conicbundle.bundle.models.ascent_stops import AtBalance, Stop, at_fixed_share
-from conicbundle.bundle.models.factor_ascent import ascended, is_worth_ascending
+from conicbundle.bundle.models.composed_function import ComposedFunction
 from conicbundle.bundle.models.model import Model, Weights
-from conicbundle.bundle.models.primal_data import pack_matrix, unpack_matrix
 from conicbundle.bundle.models.primal_matrix import PrimalMatrix, Remainder, strongest_columns
-from conicbundle.bundle.models.response import Response
 from conicbundle.bundle.models.spectral_size import Sizes
 from conicbundle.linalg.affine.matrix_function import MatrixFunction
 from conicbundle.linalg.eigen.subspace import new_directions
 from conicbundle.linalg.rows import MatrixRows, Rows
 from conicbundle.linalg.svec import smat, svec
-from conicbundle.lowrank.rank import with_increased_rank, with_orthogonal_columns
+from conicbundle.lowrank.ascent import ascended_with
+from conicbundle.lowrank.lagrangian import Lagrangian, Linearisation
+from conicbundle.lowrank.rank import with_orthogonal_columns
+from conicbundle.lowrank.stopping import Stop
+from conicbundle.runtime.archive import pack_matrix, unpack_matrix
 from conicbundle.runtime.arrays import Floats, Indices, Sparse, have_same_pattern
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.cones.semidefinite import SemidefiniteCone
 from conicbundle.subproblem.problem import Block
 
-# A caller who proves its bounds itself needs values only to steer by: so many times less precise
-# than the engine asks for, and to no less than this share of the error that it allows.
-LAXITY, FINEST = 10.0, 0.1
+# With fewer variables, the subspace alone finds the solution in a few bundle steps.
+FEWEST_VARIABLES = 100
+# A step of the bundle method disturbs the Lagrangian's gradient, and the ascent leaves this share.
+LEFT, MOST_STEPS = 0.04, 80
 
 
 @dataclass(frozen=True, kw_only=True)
 class SpectralRequest(Request):
     start: Floats
     block: int
-    """The Ritz vectors that the subspace needs; none for a lean model."""
+    """The Ritz vectors that the subspace needs; none for a factored model."""
     seed: int
 
 
@@ -70,12 +73,12 @@ class Aggregate(NamedTuple):
     def of(cls, function: MatrixFunction, factor: Floats, support: Sparse | None = None) -> Self:
         """factor factorᵀ at a trace of one."""
         factor = factor / np.sqrt(np.vdot(factor, factor))
-        constant = float(np.trace(function.constant(factor)))
         matrix = Remainder(factor[:, :0], support).mixed(1, factor)
-        return cls(constant, function.gradient(factor), matrix)
+        return cls(*Linearisation.of(function, factor), matrix)
 
-    def at(self, u: Floats) -> float:
-        return self.constant + float(self.gradient @ u)
+    def in_y(self, argument: Argument) -> Linearisation:
+        offset = 0.0 if argument.offset is None else float(self.gradient @ argument.offset)
+        return Linearisation(self.constant + offset, argument.transposed(self.gradient[None])[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,34 +96,27 @@ class SpectralModel(Model):
     solution: Aggregate | None = None
     """The whole X of the last subproblem, with a factor of orthogonal columns."""
     affordable: float = math.inf
-    """The flops of a subproblem beyond which the model turns lean, where it can."""
-    allowed_error: float | None = None
-    """That of the value, if the caller proves its bounds itself."""
-    most_primal_error: float = math.inf
-    """What such a caller knows from primal points of its own."""
+    """The flops of a subproblem beyond which the model gives up its subspace, where it can."""
 
     @classmethod
     def empty(
-        cls, function: MatrixFunction, trace: float, support: Sparse | None
+        cls, function: MatrixFunction, trace: float, support: Sparse | None, affordable: float
     ) -> "SpectralModel":
-        return cls(function, trace, support, np.zeros((function.order, 0)), None, Sizes())
+        basis = np.zeros((function.order, 0))
+        return cls(function, trace, support, basis, None, Sizes(), affordable=affordable)
 
     @property
     def traces(self) -> Floats:
         return np.array([self.trace])
 
     @property
-    def is_lean(self) -> bool:
+    def is_factored(self) -> bool:
         return not self.basis.size and self.aggregate is not None
 
     @property
     def directions(self) -> Floats:
         """Columns that span where the top eigenvectors are expected."""
-        return self._remainder.factor if self.is_lean else self.basis
-
-    @property
-    def rank(self) -> int:
-        return self.directions.shape[1] if self.is_lean else int(self.sizes.rank)
+        return self._remainder.factor if self.is_factored else self.basis
 
     @cached_property
     def _rows(self) -> Rows:
@@ -132,7 +128,7 @@ class SpectralModel(Model):
 
     def blocks(self, centre: Floats) -> list[Block]:
         blocks = []
-        if not self.is_lean:
+        if not self.is_factored:
             cone = SemidefiniteCone(self.basis.shape[1])
             values = self._constants + self._rows.operator @ centre
             blocks.append(Block(cone, self._rows, values, np.zeros(cone.size, dtype=np.intp)))
@@ -145,16 +141,13 @@ class SpectralModel(Model):
         return blocks
 
     def request(self, request: Request, rng: np.random.Generator) -> SpectralRequest:
-        if self.is_lean and self.allowed_error is not None and not request.from_scratch:
-            precision = max(LAXITY * request.precision, FINEST * self.allowed_error)
-            request = replace(request, precision=precision)
         start = self.basis[:, :0] if request.from_scratch else self.directions
-        if self.is_lean and self.newest is not None and start.size:
+        if self.is_factored and self.newest is not None and start.size:
             start = np.hstack([start, self.newest])
         return SpectralRequest(
             **vars(request),
             start=start,
-            block=0 if self.is_lean else self.sizes.block,
+            block=0 if self.is_factored else self.sizes.block,
             seed=int(rng.integers(2**63)),
         )
 
@@ -163,7 +156,7 @@ class SpectralModel(Model):
     ) -> "SpectralModel":
         assert isinstance(evaluation, SpectralEvaluation)
         newest = evaluation.vectors[:, :1].copy()
-        if self.is_lean:
+        if self.is_factored:
             return replace(self, newest=newest, ritz_vectors=evaluation.vectors)
         model = replace(self, solution=None) if weights is None else self._compressed(weights)
         ritz_vectors = evaluation.weighted_vectors(model.sizes.block)
@@ -177,75 +170,59 @@ class SpectralModel(Model):
 
     @property
     def _ascends(self) -> bool:
-        return self.allowed_error is not None or is_worth_ascending(self.function)
+        return self.function.size >= FEWEST_VARIABLES and not self.function.is_crowded
+
+    def function_of_y(self, argument: Argument) -> MatrixFunction:
+        return self.function if argument.is_identity else ComposedFunction(self.function, argument)
 
     def looking_ahead(
-        self, weights: Weights, response: Response, deadline: float, *, alone: bool
+        self,
+        weights: Weights,
+        argument: Argument,
+        lagrangian: Lagrangian,
+        deadline: float,
+        *,
+        alone: bool,
     ) -> tuple["SpectralModel", Floats | float]:
         """The model around a better aggregate for the next step, and that gradient's change.
 
-        The weights are the last solution's, whether or not the model was updated with them. If the
-        model is `alone` in the subproblem, the response is to X = 0, and else to that solution.
+        The weights are the last solution's, whether or not the model was updated with them. Unless
+        the model is `alone` in the subproblem, the Lagrangian's b has that solution's gradient.
         """
         model = self if self.solution else self._compressed(weights)
-        last, seeds, function = model.solution, self.ritz_vectors, self.function
+        last, seeds = model.solution, self.ritz_vectors
         assert last is not None
         assert seeds is not None
-        argument, u = response.argument, response.argument(response.centre)
-        before = argument.transposed(last.gradient[None])[0]
+        before = last.in_y(argument)
         if not alone:
-            response = response._replace(gradient=response.gradient - before)
-        start = with_increased_rank(
-            last.matrix.factor, seeds, self._deserved(last, response), function.size
-        )
-        factor = with_orthogonal_columns(
-            ascended(function, start, response, deadline, self._stop())
-        )
+            lagrangian = lagrangian._replace(b=lagrangian.b - before.gradient)
+        stop = Stop(LEFT, MOST_STEPS)
+        factor = ascended_with(lagrangian, last.matrix.factor, before, seeds, deadline, stop)
         order = model.sizes.keep + model.sizes.add
-        is_lean = alone and function.size * order**4 / 4 > self.affordable
-        found = self.aggregate_of(factor, entries=is_lean)
-        after = argument.transposed(found.gradient[None])[0]
-        if found.at(u) + response.value(after) <= last.at(u) + response.value(before):
+        is_factored = alone and self.function.size * order**4 / 4 > self.affordable
+        found = Aggregate.of(self.function, factor, self.support if is_factored else None)
+        after = found.in_y(argument)
+        if lagrangian.value(after) <= lagrangian.value(before):
             return self.with_ritz_vectors(), 0.0
-        model = replace(model, ritz_vectors=None)
-        if is_lean:
-            lean = replace(model, basis=factor[:, :0], aggregate=found, solution=found)
-            return lean, after - before
+        model, change = replace(model, ritz_vectors=None), after.gradient - before.gradient
+        if is_factored:
+            return replace(model, basis=factor[:, :0], aggregate=found, solution=found), change
         head, tail = np.hsplit(factor, [model.sizes.keep])
         basis = self._joined(new_directions(head[:, :0], head), seeds, model.sizes.add // 2)
-        aggregate = self.aggregate_of(tail) if tail.any() else model.aggregate
-        return replace(model, basis=basis, aggregate=aggregate), after - before
-
-    def _stop(self) -> Stop:
-        if self.allowed_error is None:
-            return at_fixed_share
-        return AtBalance(self.allowed_error / self.trace, self.most_primal_error / self.trace)
-
-    def _deserved(self, last: Aggregate, response: Response) -> float:
-        """The share of X that the best Ritz vector would get, if it were the only one on offer."""
-        assert self.newest is not None
-        vector, argument = self.aggregate_of(self.newest, entries=False), response.argument
-        before, after = argument.transposed(np.array([last.gradient, vector.gradient]))
-        unbounded = response.unbounded_step(before)
-        u = argument(response.centre + np.clip(unbounded, response.lower, response.upper))
-        rise = abs(vector.at(u) - last.at(u))
-        return rise / max(float(response.compliance @ (after - before) ** 2), 1e-300)
+        rest = Aggregate.of(self.function, tail, self.support) if tail.any() else model.aggregate
+        return replace(model, basis=basis, aggregate=rest), change
 
     def with_ritz_vectors(self) -> "SpectralModel":
         """The model of the plain method, which is sure to gain from the last evaluation."""
-        if not self.is_lean or self.ritz_vectors is None:
+        if not self.is_factored or self.ritz_vectors is None:
             return replace(self, ritz_vectors=None)
         basis = self._joined(self.basis, self.ritz_vectors)
         return replace(self, basis=basis, ritz_vectors=None)
 
-    def with_factor(self, factor: Floats) -> "SpectralModel":
-        """The lean model of a factor from elsewhere."""
-        whole = self.aggregate_of(with_orthogonal_columns(self.function.admissible(factor)))
+    def _with_factor(self, factor: Floats) -> "SpectralModel":
+        factor = with_orthogonal_columns(self.function.admissible(factor))
+        whole = Aggregate.of(self.function, factor, self.support)
         return replace(self, basis=factor[:, :0], aggregate=whole, solution=whole, affordable=0)
-
-    def aggregate_of(self, factor: Floats, *, entries: bool = True) -> Aggregate:
-        """factor factorᵀ at a trace of one, and with its `entries` on the support."""
-        return Aggregate.of(self.function, factor, self.support if entries else None)
 
     def _compressed(self, weights: Weights) -> "SpectralModel":
         """The model on the solution's leading directions, with the others in the aggregate."""
@@ -273,7 +250,7 @@ class SpectralModel(Model):
 
     def leading_factor(self, weights: Weights) -> Floats:
         """A factor of X, but for what the aggregate has lost, with the longest column first."""
-        if self.is_lean:
+        if self.is_factored:
             return math.sqrt(self.trace) * self._remainder.factor
         whole = self._whole(weights).factor
         return strongest_columns(whole, len(whole))
@@ -283,15 +260,17 @@ class SpectralModel(Model):
 
     def _whole(self, weights: Weights) -> Remainder:
         own = self.basis
-        if not self.is_lean:
+        if not self.is_factored:
             values, rotation = _falling_eigenpairs(smat(weights.final[0], own.shape[1]))
             own = own @ (rotation * np.sqrt(values))
         return self._remainder.mixed(self._aggregate_weight(weights), own)
 
-    def with_subspace(self, vectors: Floats, rank: int) -> "SpectralModel":
-        """The model on the span of vectors from another method, which expects this rank."""
-        basis = new_directions(self.basis[:, :0], self.function.admissible(vectors))
-        return replace(self, basis=basis, sizes=Sizes.for_rank(rank))
+    def on_span_of(self, factor: Floats) -> "SpectralModel":
+        """The model for a factor from another method, whose longest columns come first."""
+        lengths = (factor**2).sum(axis=0)
+        sizes = Sizes.for_rank(int(np.sum(lengths > 1e-4 * lengths.max())))
+        vectors = self.function.admissible(factor[:, : sizes.keep])
+        return replace(self, basis=new_directions(self.basis[:, :0], vectors), sizes=sizes)
 
     def _aggregate_weight(self, weights: Weights) -> float:
         return 0.0 if self.aggregate is None else float(weights.final[-1][0])
@@ -314,8 +293,8 @@ class SpectralModel(Model):
         return Aggregate(constant / total, gradient / total, matrix)
 
     def extended(self, oracle: Any, size: int) -> "SpectralModel | None":
-        model, old = self._moved_to(oracle), self.aggregate
-        if model is None or old is None or self.is_lean or old.matrix.upper is None:
+        model, old = self._of_oracle(oracle), self.aggregate
+        if model is None or old is None or self.is_factored or old.matrix.upper is None:
             return model
         tail = model.function.gradient_from_entries(old.matrix.upper, self.function.size)
         if tail is None:
@@ -323,28 +302,23 @@ class SpectralModel(Model):
         return model._with_aggregate(old._replace(gradient=np.append(old.gradient, tail)))
 
     def restricted(self, oracle: Any, kept: Indices) -> "SpectralModel | None":
-        model, old = self._moved_to(oracle), self.aggregate
-        if model is None or old is None or self.is_lean:
+        model, old = self._of_oracle(oracle), self.aggregate
+        if model is None or old is None or self.is_factored:
             return model
         return model._with_aggregate(old._replace(gradient=old.gradient[kept]))
 
-    def _moved_to(self, oracle: Any) -> "SpectralModel | None":
-        """The subspace and the factor give a valid model of any function of the same order."""
+    def _of_oracle(self, oracle: Any) -> "SpectralModel | None":
         model = oracle.new_model()
-        if not isinstance(model, SpectralModel) or model.function.order != self.function.order:
-            return None
-        model = replace(
-            model,
-            basis=self.basis,
-            sizes=self.sizes,
-            affordable=self.affordable,
-            allowed_error=self.allowed_error,
-            most_primal_error=self.most_primal_error,
-        )
+        fits = isinstance(model, SpectralModel) and model.function.order == self.function.order
+        return self.moved_to(model) if fits else None
+
+    def moved_to(self, empty: "SpectralModel") -> "SpectralModel":
+        """The subspace and the factor give a valid model of any function of the same order."""
+        model = replace(empty, basis=self.basis, sizes=self.sizes, affordable=self.affordable)
         if not self._remainder.factor.any():
             return model
-        moved = model.with_factor(self._remainder.factor)
-        return moved if self.is_lean else replace(model, aggregate=moved.aggregate)
+        moved = model._with_factor(self._remainder.factor)
+        return moved if self.is_factored else replace(model, aggregate=moved.aggregate)
 
     def _with_aggregate(self, aggregate: Aggregate) -> "SpectralModel":
         upper, support = aggregate.matrix.upper, self.support
@@ -370,7 +344,7 @@ class SpectralModel(Model):
         if "gradient" not in state:
             return model
         if not model.basis.size:
-            return model.with_factor(state["factor"])
+            return model._with_factor(state["factor"])
         matrix = Remainder(
             state["factor"], unpack_matrix(state["upper"]) if "upper" in state else None
         )

@@ -1,1 +1,1 @@
-"""Finding violated odd-cycle inequalities, and points that keep them."""
+"""Finding violated inequalities of the cut polytope, and points that keep them."""

@@ -1,7 +1,8 @@
 """Separation of the odd-cycle inequalities on a graph's support.
 
 A cut crosses a cycle C an even number of times. So for signs s on its edges, an odd number of
-them −1, every cut matrix X satisfies Σ sₑXₑ ≤ |C| − 2.
+them −1, every cut matrix X satisfies Σ sₑXₑ ≤ |C| − 2. Barahona and Mahjoub find the violated ones
+as shortest paths.
 """
 
 from collections.abc import Iterator
@@ -12,18 +13,33 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.graphs.odd_cycles import CycleFinder
+from conicbundle.graphs.cuts.separator import LEAST_VIOLATION, Separator
+from conicbundle.graphs.relaxation.inequalities import Cuts
 from conicbundle.runtime.arrays import Floats, Indices, Sparse, with_narrow_indices
 from conicbundle.runtime.limits import check_time
 
 Cycle: TypeAlias = tuple[int, ...]
 
 _TOLL = 0.02  # on each edge, so that short cycles win: they are more violated for their norm
-_LEAST_VIOLATION = 1e-10  # above the rounding errors in a walk's length
 _CANDIDATES = 2  # for each row that is wanted
 _WORK_PER_EDGE, _LEAST_WORK = 50, 2_000_000  # arcs to scan before settling for what is found
 _SOURCES_PER_BATCH = 32
 _CROWDING = 0.5  # the score of a cycle is divided by 1 + this · (the mean use of its edges)
 _STAGES = 8
+
+
+class OddCycles(Separator):
+    def violated_by(self, x: Floats, most: int) -> Cuts:
+        graph = self.order, self.tails, self.heads
+        signs = separate_odd_cycles(
+            *graph, x, limit=most, min_violation=LEAST_VIOLATION, rng=self._rng
+        )
+        return Cuts(self.tails, self.heads, signs, cycle_limits(signs))
+
+
+def cycle_limits(signs: Sparse) -> Floats:
+    limits: Floats = np.diff(signs.indptr) - 2.0
+    return limits
 
 
 def separate_odd_cycles(
@@ -46,7 +62,7 @@ def separate_odd_cycles(
     x = np.clip(x, -1.0, 1.0)
     arcs = _arcs(vertices, tails, heads, x)
     sources = _sources(vertices, tails, heads, x, rng)
-    bound = 2 - max(min_violation, _LEAST_VIOLATION)
+    bound = 2 - max(min_violation, LEAST_VIOLATION)
     work = _LEAST_WORK + _WORK_PER_EDGE * len(x)
     cycles: dict[Cycle, None] = {}
     for toll in (_TOLL, 0.0):  # a toll hides long or slightly violated cycles
@@ -80,7 +96,7 @@ def _sources(
     """A random order that favours the ends of undecided edges, where violations are largest."""
     doubt = np.zeros(vertices)
     for ends in (tails, heads):
-        np.maximum.at(doubt, ends, 1 + _LEAST_VIOLATION - abs(x))
+        np.maximum.at(doubt, ends, 1 + LEAST_VIOLATION - abs(x))
     return np.argsort(-doubt * rng.random(vertices)).astype(np.int32)
 
 

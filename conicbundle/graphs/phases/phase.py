@@ -19,7 +19,7 @@ from conicbundle.subproblem.kkt.system import KKTSolver
 class Context:
     enclosure: Enclosure
     certifier: Certifier
-    kkt: KKTSolver
+    kkt: str | KKTSolver
     limits: Limits
     rng: np.random.Generator
 
@@ -36,6 +36,7 @@ class PhaseRecord(TypedDict, total=False):
     """What a result tells of a phase. The gap and the rank are those of its last report."""
 
     name: str
+    method: str
     iterations: int
     oracle_calls: int
     seconds: float
@@ -52,6 +53,10 @@ class Phase(ABC):
     finished = False
     gain = math.nan
     """About what the last advance added to the primal value, if that is known."""
+
+    @property
+    def method(self) -> str:
+        return self.name
 
     @abstractmethod
     def advance(self, most: float) -> Report | None:

@@ -11,10 +11,10 @@ import numpy as np
 
 from conicbundle.graphs.options import Options
 from conicbundle.graphs.phases.cutting_planes import CuttingPlanePhase
+from conicbundle.graphs.phases.eigenvalue import BundlePhase
 from conicbundle.graphs.phases.low_rank import LowRankPhase
 from conicbundle.graphs.phases.phase import Context, Phase, PhaseRecord, Report
 from conicbundle.graphs.phases.schedule import Schedule
-from conicbundle.graphs.phases.spectral_bundle import BundlePhase
 from conicbundle.graphs.relaxation.certifier import Certifier
 from conicbundle.graphs.relaxation.enclosure import Enclosure
 from conicbundle.graphs.relaxation.problem import Relaxation
@@ -22,7 +22,7 @@ from conicbundle.graphs.relaxation.scaled_form import Estimate, rigid_solution
 from conicbundle.proof.definiteness import Orderings
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.checkpoint import Checkpoint, fingerprint
-from conicbundle.runtime.limits import Limits, OutOfTimeError
+from conicbundle.runtime.limits import EarlyStop, Limits, OutOfTimeError
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import Status
 from conicbundle.subproblem.kkt.by_name import as_kkt_solver
@@ -64,7 +64,8 @@ class Run:
         start: Floats | None,
         orderings: Orderings,
     ) -> None:
-        kkt = as_kkt_solver("auto" if options.kkt is None else options.kkt, rng)
+        kkt = "auto" if options.kkt is None else options.kkt
+        self._kkt_name = as_kkt_solver(kkt, rng).name
         self._schedule, self._must_prove = schedule, options.certify == "always"
         certifier = Certifier(
             relaxation, options.certify, lambda: self._for_bounds, rng, progress, orderings
@@ -77,7 +78,7 @@ class Run:
             self._rough = Enclosure(relaxation, max(options.tol, TOLERANCE_BEFORE_CUTS))
             self._names = [*self._names, "odd-cycle"]
         self._progress, self._start = progress, start
-        self._trail: list[tuple[int, float, float]] = []  # iteration, seconds and gain
+        self._unreported: list[tuple[int, float, float]] = []  # iteration, seconds and gain
         self._checkpoint = Checkpoint(
             options.checkpoint, options.checkpoint_interval, options.resume
         )
@@ -91,23 +92,20 @@ class Run:
 
     def solve(self) -> Outcome:
         enclosure, state = self._final.enclosure, self._checkpoint.load(self._identity)
-        try:
+        with EarlyStop() as stop:
             self._plan()
             with self._final.limits.enforced(STEP_GRACE):
                 status = self._run_phases(state)
-        except OutOfTimeError:
-            status = Status.TIME_LIMIT
-        except KeyboardInterrupt:
-            status = Status.INTERRUPTED
+        if (status := stop.status or status) == Status.INTERRUPTED:
             self._schedule.interrupt()
         self._save(now=True)
         factor = enclosure.primal.factor
         if not enclosure.is_closed and self._phase is not None:
-            try:
+            with EarlyStop() as stop:
                 estimate = self._phase.estimate()
                 factor = estimate.factor[: enclosure.relaxation.order]
                 self._conclude(self._phase, estimate)
-            except KeyboardInterrupt:
+            if stop.status == Status.INTERRUPTED:
                 status = Status.INTERRUPTED
                 self._schedule.interrupt()
                 self._progress.say("interrupted: the bounds are those found before")
@@ -120,7 +118,7 @@ class Run:
         reason = None if enclosure.dual.certified else self._final.certifier.reason_against_proof
         if enclosure.is_closed and status != Status.INTERRUPTED:
             status = Status.OPTIMAL
-        return Outcome(status, enclosure, self._records, reason, self._final.kkt.name, factor)
+        return Outcome(status, enclosure, self._records, reason, self._kkt_name, factor)
 
     @property
     def _for_bounds(self) -> Limits:
@@ -163,7 +161,7 @@ class Run:
             with self._schedule.for_bounds.overriding():
                 self._phase = phase = self._new_phase(name, context, state and state["state"])
             self._resumed_at, state = self._resumed_at + phase.iterations, None
-            self._records.append({"name": name})
+            self._records.append({"name": name, "method": phase.method})
             try:
                 if limit := self._run_phase(phase, context, began):
                     return limit
@@ -196,7 +194,7 @@ class Run:
             report = phase.advance(context.limits.max_iter - done)
             self._record(phase, began)
             if report is None:
-                self._trail.append((self._iterations, context.limits.elapsed, phase.gain))
+                self._unreported.append((self._iterations, context.limits.elapsed, phase.gain))
             else:
                 self._show(phase, report)
             self._save()
@@ -228,14 +226,14 @@ class Run:
     def _show(self, phase: Phase, report: Report) -> None:
         """The rows since the last report get their primal values, counted back from this one."""
         value, rows = report.primal - phase.gain, []
-        for iteration, seconds, gain in reversed(self._trail):
+        for iteration, seconds, gain in reversed(self._unreported):
             if math.isfinite(value):
                 row = self._row(phase, Report(value, math.nan, report.rank), "estimated")
                 rows.append(row | {"iteration": iteration, "seconds": seconds})
             value -= gain
         for row in reversed(rows):
             self._progress.remember(**row)
-        self._trail.clear()
+        self._unreported.clear()
         row = self._row(phase, report, "estimated")
         self._records[-1].update({"gap": row["gap"], "rank": report.rank})
         self._progress.record(**row)

@@ -218,7 +218,7 @@ class Certifier:
             return None
         if dual.cuts is not None and dual.z is not None:
             # Each entry is a rounded sum over the cuts through its edge.
-            crowd = 2 + abs(dual.cuts.signs).sum(axis=0).max(initial=0)
+            crowd = 2 + dual.cuts.most_terms
             sizes = absolute_row_sums(dual.cuts.matrix(dual.z, len(dual.y), absolute=True))
             margin = margin + crowd * EPSILON * (sizes + self._relaxation.row_sums)
         y = np.nextafter(dual.y + margin, math.inf)

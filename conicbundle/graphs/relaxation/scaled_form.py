@@ -14,6 +14,8 @@ from conicbundle.graphs.relaxation.inequalities import Cuts
 from conicbundle.graphs.relaxation.problem import BalancedForm
 from conicbundle.linalg.affine.coefficients import Entries
 from conicbundle.linalg.affine.stored_matrices import StoredMatrices
+from conicbundle.lowrank.point import Point
+from conicbundle.lowrank.problem import EigenvalueProblem
 from conicbundle.runtime.arrays import Floats, Sparse
 
 
@@ -49,13 +51,30 @@ def matrix_function(form: BalancedForm, cuts: Cuts | None = None) -> StoredMatri
     vertices = np.arange(n)
     parts = [(vertices, vertices, vertices, np.full(n, -1.0))]
     if cuts is not None:
-        signs = cuts.signs.tocoo()
-        tails, heads = cuts.tails[signs.col], cuts.heads[signs.col]
-        values = -signs.data / (2 * roots[tails] * roots[heads])
-        parts += [(n + signs.row, tails, heads, values), (n + signs.row, heads, tails, values)]
+        terms = cuts.rows.tocoo()
+        tails, heads = cuts.tails[terms.col], cuts.heads[terms.col]
+        values = -terms.data / (2 * roots[tails] * roots[heads])
+        parts += [(n + terms.row, tails, heads, values), (n + terms.row, heads, tails, values)]
     entries = Entries.plain(n, *map(np.concatenate, zip(*parts, strict=True)))
     normal = None if form.sizes is None else form.sizes / roots / np.linalg.norm(form.sizes / roots)
     return StoredMatrices(_scaled(form.cost, roots), entries, n + len(cuts or ()), normal=normal)
+
+
+def eigenvalue_problem(form: BalancedForm, cuts: Cuts | None) -> EigenvalueProblem:
+    limits, norms = np.zeros((2, 0))
+    if cuts is not None:
+        limits, norms = cuts.limits, (cuts.rows**2).sum(axis=1) / 2
+    b, lower = np.append(form.degrees, limits), np.append(np.full(form.order, -np.inf), 0 * limits)
+    function, trace = matrix_function(form, cuts), float(form.degrees.sum())
+    return EigenvalueProblem(
+        function, trace, b, lower, np.full(len(b), np.inf), np.append(form.degrees, norms)
+    )
+
+
+def estimate_at(form: BalancedForm, at: Point, cuts: Cuts | None) -> Estimate:
+    n, roots = form.order, np.sqrt(form.degrees)[:, None]
+    y = form.degrees * (at.y[:n] + at.top - at.error)
+    return Estimate(y, at.factor / roots, cuts, None if cuts is None else at.y[n:])
 
 
 def variables_of(form: BalancedForm, estimate: Estimate) -> Floats:

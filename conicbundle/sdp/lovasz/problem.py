@@ -9,11 +9,11 @@ from conicbundle.barrier.problem import BlockProblem
 from conicbundle.barrier.problem import Entries as UpperEntries
 from conicbundle.linalg.affine.coefficients import Entries
 from conicbundle.linalg.affine.stored_matrices import StoredMatrices
-from conicbundle.runtime.arrays import Floats, Indices, with_narrow_indices
+from conicbundle.lowrank.goal import Assessment, Goal
+from conicbundle.lowrank.point import Point
+from conicbundle.runtime.arrays import Indices, with_narrow_indices
 from conicbundle.sdp.lovasz.rounding import StableSets
 from conicbundle.sdp.spectral.form import SpectralForm
-from conicbundle.sdp.spectral.goal import Goal, Verdict
-from conicbundle.sdp.spectral.iterate import Iterate
 
 COLUMNS = {"step": "5d", "upper": "16.9e", "lower": "16.9e", "gap": "8.1e", "rank": "4d"}
 
@@ -39,12 +39,6 @@ def block_problem(n: int, ends: Indices) -> BlockProblem:
     return BlockProblem._from_entries(np.eye(1, 1 + len(ends))[0], [n], entries)
 
 
-def iterate_of(form: SpectralForm, y: Floats, top: float, factor: Floats) -> Iterate:
-    factor = factor / np.linalg.norm(factor)
-    cost = float(np.sum(factor.sum(axis=0) ** 2))
-    return Iterate(y, top, factor, 1.0, cost, form.function.gradient(factor), None)
-
-
 class Enclosure(Goal):
     """Keeps the best lower bound: a stable set's size, or the value of a repaired X."""
 
@@ -56,7 +50,7 @@ class Enclosure(Goal):
     def lower(self) -> float:
         return max(self.value, float(len(self.sets.best)))
 
-    def judge(self, at: Iterate) -> Verdict:
+    def judge(self, at: Point) -> Assessment:
         # Adding |x|(eᵢ ∓ eⱼ)(eᵢ ∓ eⱼ)ᵀ takes out an entry x on an edge, whose residual is −2x.
         added = float(abs(at.residual).sum())
         value = (at.cost + added + float(at.residual.sum())) / (at.trace + added)
@@ -69,4 +63,4 @@ class Enclosure(Goal):
         upper = max(at.top, self.lower)
         allowed, gap = self._tol * upper, upper - self.lower
         row = {"upper": upper, "lower": self.lower, "gap": gap}
-        return Verdict(gap / allowed, allowed, allowed, row)
+        return Assessment(gap / allowed, allowed, allowed, row)

@@ -1,4 +1,4 @@
-"""The Lovász number, by the spectral bundle method or, for small graphs, the barrier method."""
+"""The Lovász number, as an eigenvalue problem or, for small graphs, the barrier method."""
 
 import math
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from conicbundle.barrier.memory import available_memory, too_large
 from conicbundle.barrier.method import SETUP_GRACE
 from conicbundle.barrier.plan import BarrierOptions
 from conicbundle.graphs.graph import Graph, GraphLike, as_graph
+from conicbundle.lowrank.point import Point
 from conicbundle.proof.eigenvalue import EigenvalueProof
 from conicbundle.runtime.arrays import Indices, random_generator
 from conicbundle.runtime.blocking import interruptible
@@ -28,7 +29,6 @@ from conicbundle.sdp.lovasz.problem import (
     COLUMNS,
     Enclosure,
     block_problem,
-    iterate_of,
     spectral_form,
 )
 from conicbundle.sdp.lovasz.result import ThetaResult
@@ -36,7 +36,6 @@ from conicbundle.sdp.lovasz.rounding import StableSets
 from conicbundle.sdp.result import UNPROVED, Answer
 from conicbundle.sdp.routing import Job
 from conicbundle.sdp.spectral.form import SpectralForm
-from conicbundle.sdp.spectral.polish import Polish
 from conicbundle.sdp.spectral.search import Found, Search
 from conicbundle.sdp.spectral.steps import SpectralSteps
 from conicbundle.subproblem.kkt.by_name import as_kkt_solver
@@ -90,7 +89,8 @@ class _Run:
     ) -> None:
         rng, upper = random_generator(seed), sp.triu(graph.adjacency, 1, format="coo")
         self._graph, self._tol, self._verbose = graph, tol, verbose
-        self._kkt, self._certify, self._rng = as_kkt_solver(kkt, rng), certify, rng
+        as_kkt_solver(kkt, rng)  # A bad one is refused now, whichever method comes to run.
+        self._kkt, self._certify, self._rng = kkt, certify, rng
         self._ends: Indices = np.column_stack([upper.row, upper.col]).astype(np.intp)
         self._enclosure = Enclosure(tol, StableSets(graph.adjacency, rng))
         self._progress, self._memory = Progress(COLUMNS, verbose), available_memory()
@@ -104,7 +104,7 @@ class _Run:
     def _search(self) -> Search:
         steps = SpectralSteps(self._form, self._tol, None, self._kkt, self._rng)
         proof = EigenvalueProof(self._form.function, self._memory, self._rng, self._certify)
-        return Search(steps, Polish(self._enclosure, self._rng), proof, None, self._progress)
+        return Search(steps, self._enclosure, proof, None, self._progress)
 
     def solve(self, method: str, limits: Limits) -> Answer:
         """Its objective is the upper bound."""
@@ -131,7 +131,7 @@ class _Run:
 
     def _by_bundle(self, turn: Turn, *, race: Race | None = None) -> Answer:
         found = self._search.run(turn.limits, race.gives_way if race else None)
-        self._methods.append("bundle")
+        self._methods += self._search.methods
         return self._answer(found, self._search.count)
 
     def _by_barrier(self, turn: Turn) -> Answer:
@@ -153,7 +153,7 @@ class _Run:
             with suppress(OutOfTimeError), limits.enforced(SETUP_GRACE / 2):
                 values, vectors = interruptible(lambda: np.linalg.eigh(X.toarray()))
                 factor = vectors * np.sqrt(values.clip(0))
-        at = iterate_of(self._form, answer.y[1:], answer.y[0], factor)
+        at = Point.of(self._form.with_trace(1), answer.y[1:], factor, None).with_top(answer.y[0])
         step = answer.iterations + (turn.stalled.iterations if turn.stalled else 0)
         self._progress.remember(step=step, **self._enclosure.judge(at).row)
         found = self._search.bounded(Found(answer.status, at), limits)

@@ -1,1 +1,1 @@
-"""The spectral bundle method on a semidefinite program: its form, its steps and its proof."""
+"""A semidefinite program as an eigenvalue problem. Start at `search.py`."""

@@ -13,10 +13,29 @@ import scipy.sparse as sp
 
 from conicbundle.barrier.problem import Entries as UpperEntries
 from conicbundle.linalg.affine.stored_matrices import StoredMatrices
+from conicbundle.lowrank.problem import EigenvalueProblem
 from conicbundle.runtime.arrays import Floats, Sparse
 from conicbundle.runtime.limits import check_time
 from conicbundle.sdp.presolve.scalars import Reduced
 from conicbundle.sdp.spectral.splitting import coefficients_of, constant_of
+
+FLATTEST = 1e-3  # share of its usual curvature, for a low-rank Aᵢ that X is orthogonal to
+LIGHTEST = 0.1  # share of the mean, which each diagonal entry of X counts for at least
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Problem(EigenvalueProblem):
+    row_squares: Sparse
+
+    def metric_at(self, factor: Floats) -> Floats:
+        """The dual's curvature along yᵢ is about ⟨AᵢX, S⁻¹Aᵢ⟩, here for S = I.
+
+        A sparse Aᵢ sees X's diagonal. A low-rank one may hardly see X at all, as in ⟨𝟙𝟙ᵀ, X⟩ = 0.
+        """
+        diagonal = np.vecdot(factor, factor)
+        metric = self.row_squares @ (diagonal / (diagonal.mean() or 1) + LIGHTEST) / (1 + LIGHTEST)
+        metric *= np.maximum(1 + self.function.low_rank_excess(factor) / self.metric, FLATTEST)
+        return np.where(metric > 0, metric, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +79,15 @@ class SpectralForm:
         """The norms of the Aᵢ, to divide by: that of a zero matrix is infinite."""
         return np.where(self.norms > 0, self.norms, np.inf)[1:]
 
-    def unabsorbed(self, residual: Floats) -> Floats:
-        """What the scalars leave of it."""
-        return residual - self.absorbed(residual)[0] if self._sides else residual
-
     def violation(self, residual: Floats) -> float:
-        """The size of that, in the units of X."""
-        return float(np.linalg.norm(self.unabsorbed(residual) / self.sizes))
+        """The size of what the scalars leave of it, in the units of X."""
+        return float(np.linalg.norm((residual - self.absorbed(residual)[0]) / self.sizes))
+
+    def with_trace(self, trace: float) -> EigenvalueProblem:
+        """For the constant trace, or for a bound on it."""
+        metric = np.where(self.norms[1:] > 0, self.norms[1:], 1) ** 2
+        data = self.function, trace, self.b, self.lower, self.upper, metric
+        return _Problem(*data, self.trace is None, row_squares=self.row_squares)
 
     @classmethod
     def of(cls, problem: Reduced, identity: Floats | None) -> "SpectralForm":

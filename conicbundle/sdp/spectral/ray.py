@@ -5,11 +5,9 @@ import math
 import numpy as np
 
 from conicbundle.barrier.rays import CONCLUSIVE
-from conicbundle.bundle.argument import Argument
-from conicbundle.bundle.models.ascent_stops import AtShare
-from conicbundle.bundle.models.factor_ascent import ascended
-from conicbundle.bundle.models.response import Response
-from conicbundle.lowrank.rank import LINE
+from conicbundle.lowrank.ascent import ascended
+from conicbundle.lowrank.lagrangian import Lagrangian
+from conicbundle.lowrank.stopping import Stop
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.threads import blas_threads_for
 from conicbundle.sdp.spectral.form import SpectralForm
@@ -25,7 +23,7 @@ def primal_ray(form: SpectralForm, factor: Floats, deadline: float) -> tuple[Flo
 
     The scalars of bounds may take up their side of 𝒜(X). The form has the slack's row.
     """
-    factor = np.pad(factor, ((0, 1), (0, -factor.shape[1] % LINE)))
+    factor = np.pad(factor, ((0, 1), (0, 0)))
     origin, squares = np.zeros(len(form.b)), np.where(form.norms > 0, form.norms, 1) ** 2
     best, least = (factor[:-1], origin), math.inf
     lower, upper = (np.where(np.isfinite(side), 0, side) for side in (form.lower, form.upper))
@@ -37,9 +35,9 @@ def primal_ray(form: SpectralForm, factor: Floats, deadline: float) -> tuple[Flo
         best, least = (factor[:-1], residual), size
         if size < 1 / CONCLUSIVE:
             break
-        compliance = math.sqrt(squares[0]) / (SHARE * size**2 * squares[1:])
-        response = Response(Argument(len(origin)), origin, origin, compliance, lower, upper)
-        factor = ascended(form.function, factor, response, deadline, AtShare(SHARE, STEPS))
+        penalties = math.sqrt(squares[0]) / (SHARE * size**2 * squares[1:])
+        lagrangian = Lagrangian(form.function, origin, origin, penalties, lower, upper)
+        factor = ascended(lagrangian, factor, deadline, Stop(SHARE, STEPS))
     return best
 
 

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from conicbundle.linalg.eigen.block_lanczos import LARGEST_DENSE_ORDER
+from conicbundle.lowrank.goal import Assessment, Goal
+from conicbundle.lowrank.method import Gaps, Method, Start
+from conicbundle.lowrank.point import Point
+from conicbundle.lowrank.polish import Polish
 from conicbundle.proof.eigenvalue import EigenvalueProof
-from conicbundle.runtime.limits import Limits, OutOfTimeError
+from conicbundle.runtime.limits import EarlyStop, Limits
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import Status
-from conicbundle.sdp.spectral.goal import Verdict
-from conicbundle.sdp.spectral.iterate import Iterate, Start
-from conicbundle.sdp.spectral.lean import LeanPoint
-from conicbundle.sdp.spectral.polish import Polish
 from conicbundle.sdp.spectral.steps import SpectralSteps
 
 # The search has stalled if half of its steps, and at least so many, have not halved the error.
@@ -20,16 +20,13 @@ PATIENCE = 150
 # The share of the allowed error that a proof adds to the eigenvalue at least.
 MARGIN = 0.04
 CONFIRMED = 0.98  # the share that a bound may use, so that the rounding of its proof has room
-# X is left as it is below this share of the shortfall that a proof waits for. It drifts a little
-# while the dual error falls, and must not end up above that shortfall.
-FEASIBLE = 0.9
 # The last proof may run past the time limit by so many seconds and this share of the limit.
 GRACE_SECONDS, GRACE_SHARE = 0.5, 0.05
 
 
 class Found(NamedTuple):
     status: Status
-    best: Iterate | None
+    best: Point | None
     is_checked: bool = False
     """Whether `best.top` has been confirmed as a bound."""
     is_proved: bool = False
@@ -40,29 +37,36 @@ class Search:
     def __init__(
         self,
         steps: SpectralSteps,
-        polish: Polish,
+        goal: Goal,
         proof: EigenvalueProof,
         start: Start | None,
         progress: Progress,
     ) -> None:
-        self._steps, self._polish, self._proof, self._progress = steps, polish, proof, progress
-        self._goal, self._start, self.count = polish.goal, start, 0
-        self._best: Iterate | None = None
+        self._steps, self._goal, self._proof, self._progress = steps, goal, proof, progress
+        self._polish = Polish(goal, steps.rng) if steps.is_low_rank else None
+        self._start, self.count = start, 0
+        self._best: Point | None = None
+        self.last: Point | None = None
         self._least, self._next_proof = math.inf, 0.9
         self._halved_to, self._halved_at = math.inf, 0
         self._is_refuted = False
         """Whether a proof has shown that the eigensolver misses an eigenvalue."""
 
+    @property
+    def methods(self) -> list[str]:
+        """The names of those that have run, or of the one that is going to."""
+        return self._steps.methods
+
     def run(self, limits: Limits, gives_way: Callable[[int, float], bool] | None = None) -> Found:
         """`gives_way(rank, shortfall)` is asked after each step, and ends the run as stalled."""
-        try:
+        with EarlyStop() as stop:
             for_steps = self._without_last_proof(limits)
             with for_steps.enforced():
                 found = self._run(for_steps, gives_way)
-        except OutOfTimeError:
-            found = Found(Status.TIME_LIMIT, self._best)
-        except KeyboardInterrupt:
-            found, limits = Found(Status.INTERRUPTED, self._best), Limits(time_limit=GRACE_SECONDS)
+        if stop.status:
+            found = Found(stop.status, self._best)
+        if stop.status == Status.INTERRUPTED:
+            limits = Limits(time_limit=GRACE_SECONDS)
         return found if found.status == Status.OPTIMAL else self.bounded(found, limits)
 
     def _without_last_proof(self, limits: Limits) -> Limits:
@@ -80,37 +84,29 @@ class Search:
     def _run(self, limits: Limits, gives_way: Callable[[int, float], bool] | None) -> Found:
         if found := self._short_cut(limits):
             return found
-        steps = self._steps
-        steps.begin(self._start, limits)
-        self._best = steps.iterate()
-        if self._start is not None:
-            self._best, verdict = self._corrected(self._best, self._goal.judge(self._best), limits)
-            steps.allow(verdict.gap)
+        method = self._steps.begin(self._start, limits)
+        at, assessment = self._corrected(method, self._goal.judge(method.point), limits)
+        self._best = at
         while not (status := limits.reached(self.count)):
-            status, self.count = steps.step(limits), self.count + 1
-            verdict, found = self._examined(at := steps.iterate(), limits)
+            status, self.count = method.step(Gaps(assessment.gap), limits), self.count + 1
+            assessment, found = self._examined(method.point, limits)
             if found:
                 return found
-            at, verdict = self._corrected(at, verdict, limits)
-            self._note(at, verdict.shortfall)
+            at, assessment = self._corrected(method, assessment, limits)
+            self._note(at, assessment.shortfall)
             if ending := self._goal.ending(at):
                 return Found(ending, at)
-            is_stuck = self.count - self._halved_at > max(PATIENCE, self._halved_at)
-            if status or is_stuck or (status := self._steer(at, verdict, limits)):
+            if self.count - self._halved_at > max(PATIENCE, self._halved_at):
                 break
-            if gives_way and gives_way(at.factor.shape[1], self._least):
+            if (successor := self._steps.successor(method, status, limits)) is None:
+                break
+            method, status = successor, None
+            if gives_way and gives_way(at.V.shape[1], self._least):
                 break
         return Found(Status.STALLED if status in (None, Status.OPTIMAL) else status, self._best)
 
-    def _steer(self, at: Iterate, verdict: Verdict, limits: Limits) -> Status | None:
-        is_feasible = False
-        if (point := at.point) is not None:
-            best_top = point.level if point.form.trace else min(point.level, 0)
-            primal_shortfall = self._goal.judge(at._replace(top=best_top)).shortfall
-            is_feasible = primal_shortfall < FEASIBLE * self._next_proof
-        return self._steps.steer(at, verdict.gap, limits, is_feasible=is_feasible)
-
-    def _note(self, at: Iterate, shortfall: float) -> None:
+    def _note(self, at: Point, shortfall: float) -> None:
+        self.last = at
         if shortfall <= self._least:
             self._best, self._least = at, shortfall
         if shortfall <= self._halved_to / 2:
@@ -118,64 +114,68 @@ class Search:
 
     def _short_cut(self, limits: Limits) -> Found | None:
         """No step or one from an earlier solution. If that is not enough, it is the new start."""
-        if self._start is None or (point := self._steps.lean_point(self._start)) is None:
+        if self._polish is None or self._start is None or self._start.weight is None:
             return None
-        self._best = Iterate.of(point, point.level)
-        verdict = self._goal.judge(self._best)
-        if (found := self._as_it_stands(point, verdict, limits)) or limits.reached(0):
+        start = self._steps.point_of(self._start)
+        self._best = start = start.with_top(start.level)
+        if (found := self._as_it_stands(start, limits)) or limits.reached(0):
             return found
-        if (at := self._polish.step_from(point, verdict, limits)) is None:
+        if (at := self._polish.step_from(start, limits)) is None:
             return None
         self._best, self.count, self._start = at, 1, Start(at.y, at.factor, at.weight)
         return self._examined(at, limits)[1]
 
-    def _as_it_stands(self, start: LeanPoint, verdict: Verdict, limits: Limits) -> Found | None:
+    def _as_it_stands(self, start: Point, limits: Limits) -> Found | None:
         """An earlier solution, if the change has left it one."""
+        assessment = self._goal.judge(start)
         # With a constant trace, its y has the eigenvalue's bound in it.
-        top = 0 if start.form.trace else CONFIRMED * verdict.eigenvalue_error
-        if verdict.shortfall > 1 or start.level > top:
+        top = CONFIRMED * assessment.eigenvalue_error if start.problem.has_slack else 0
+        if assessment.shortfall > 1 or start.level > top:
             return None
-        verdict = self._goal.judge(at := Iterate.of(start, top))
-        if verdict.shortfall > 1 or start.level + start.cluster.values[-1] > top:
+        assessment = self._goal.judge(at := start.with_top(top))
+        if assessment.shortfall > 1 or start.level + start.cluster.values[-1] > top:
             return None
-        if found := self._proved(at, MARGIN * verdict.eigenvalue_error, limits):
-            self._progress.record(step=0, **verdict.row, rank=at.factor.shape[1])
+        if found := self._proved(at, MARGIN * assessment.eigenvalue_error, limits):
+            self._progress.record(step=0, **assessment.row, rank=at.V.shape[1])
         return found
 
-    def _corrected(self, at: Iterate, verdict: Verdict, limits: Limits) -> tuple[Iterate, Verdict]:
+    def _corrected(
+        self, method: Method, assessment: Assessment, limits: Limits
+    ) -> tuple[Point, Assessment]:
         """With a new search for the eigenvalue, if a proof has shown that one was missed."""
         if not self._is_refuted:
-            return at, verdict
-        self._steps.look_again(MARGIN / 2 * verdict.eigenvalue_error, limits)
-        at, self._is_refuted = self._steps.iterate(), False
-        return at, self._goal.judge(at)
+            return method.point, assessment
+        trace, self._is_refuted = method.point.problem.trace, False
+        method.reevaluate(MARGIN / 2 * assessment.eigenvalue_error * trace, limits)
+        return method.point, self._goal.judge(method.point)
 
-    def _examined(self, at: Iterate, limits: Limits) -> tuple[Verdict, Found | None]:
-        """Record a step, and confirm its iterate if that meets the goal, with a polish or not."""
+    def _examined(self, at: Point, limits: Limits) -> tuple[Assessment, Found | None]:
+        """Record a step, and confirm its point if that meets the goal, with a polish or not."""
         shown = own = self._goal.judge(at)
-        if own.shortfall > self._next_proof:
-            at, shown = self._polish.finished(at, own, self._next_proof, limits) or (at, own)
-        self._progress.record(step=self.count, **shown.row, rank=at.factor.shape[1])
+        if self._polish and own.shortfall > self._next_proof:
+            polished = self._polish.finished(at, own, self._next_proof, limits)
+            at, shown = (polished, self._goal.judge(polished)) if polished else (at, own)
+        self._progress.record(step=self.count, **shown.row, rank=at.V.shape[1])
         is_close = shown.shortfall <= self._next_proof
         return own, self._confirm(at, shown, limits) if is_close else None
 
-    def _confirm(self, at: Iterate, verdict: Verdict, limits: Limits) -> Found | None:
+    def _confirm(self, at: Point, assessment: Assessment, limits: Limits) -> Found | None:
         # An estimate gets most of the room that is left, so that one factorisation will do.
         is_exact = len(at.factor) <= LARGEST_DENSE_ORDER
-        margin = verdict.eigenvalue_error * (MARGIN if is_exact else 0.8)
-        while self._goal.judge(at._replace(top=at.top + margin)).shortfall > CONFIRMED:
+        margin = assessment.eigenvalue_error * (MARGIN if is_exact else 0.8)
+        while self._goal.judge(at.with_top(at.top + margin)).shortfall > CONFIRMED:
             margin *= 0.7
-            if margin < MARGIN / 2 * verdict.eigenvalue_error:
+            if margin < MARGIN / 2 * assessment.eigenvalue_error:
                 return None
-        if not (found := self._proved(at._replace(top=at.top + margin), margin, limits)):
+        if not (found := self._proved(at.with_top(at.top + margin), margin, limits)):
             self._is_refuted, self._next_proof = True, 0.8 * self._next_proof
         return found
 
-    def _proved(self, at: Iterate, precision: float, limits: Limits) -> Found | None:
+    def _proved(self, at: Point, precision: float, limits: Limits) -> Found | None:
         """If its `top` is a bound, and it still meets the goal with the proof's rounding errors."""
         with self._progress.working("confirming the bound"):
             top = self._proof.confirmed(at.y, at.top, precision, limits.deadline)
-        if top is None or self._goal.judge(at := at._replace(top=top)).shortfall > 1:
+        if top is None or self._goal.judge(at := at.with_top(top)).shortfall > 1:
             return None
         return Found(Status.OPTIMAL, at, True, self._proof.is_proving)
 
@@ -183,19 +183,13 @@ class Search:
         """With the least eigenvalue that can be confirmed in the time that is left."""
         if (at := found.best) is None:
             return found
-        verdict, grace = self._goal.judge(at), GRACE_SECONDS + GRACE_SHARE * limits.time_limit
-        margin = MARGIN * verdict.eigenvalue_error * max(1, min(verdict.shortfall, 1e12))
-        try:
-            with limits.overriding(grace), self._progress.working("confirming the bound"):
-                while 0 < margin < math.inf:
-                    bound, deadline = at.top + margin, limits.deadline + grace
-                    if (top := self._proof.confirmed(at.y, bound, margin, deadline)) is not None:
-                        return Found(
-                            found.status, at._replace(top=top), True, self._proof.is_proving
-                        )
-                    margin *= 8
-        except OutOfTimeError:
-            pass
-        except KeyboardInterrupt:
-            return Found(Status.INTERRUPTED, at)
-        return found
+        assessment, grace = self._goal.judge(at), GRACE_SECONDS + GRACE_SHARE * limits.time_limit
+        margin = MARGIN * assessment.eigenvalue_error * max(1, min(assessment.shortfall, 1e12))
+        confirming = self._progress.working("confirming the bound")
+        with EarlyStop() as stop, limits.overriding(grace), confirming:
+            while 0 < margin < math.inf:
+                bound, deadline = at.top + margin, limits.deadline + grace
+                if (top := self._proof.confirmed(at.y, bound, margin, deadline)) is not None:
+                    return Found(found.status, at.with_top(top), True, self._proof.is_proving)
+                margin *= 8
+        return Found(stop.status, at) if stop.status == Status.INTERRUPTED else found

@@ -8,8 +8,11 @@ import conicbundle as cb
 from conicbundle._kernels.linalg.block_operators import aligned_zeros
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.functions.matrix_free import MatrixProducts
-from conicbundle.bundle.models import factor_ascent
-from conicbundle.bundle.models.response import Response
+from conicbundle.bundle.models import spectral
+from conicbundle.bundle.models.composed_function import ComposedFunction
+from conicbundle.lowrank.ascent import ascended
+from conicbundle.lowrank.lagrangian import Lagrangian
+from conicbundle.lowrank.stopping import Stop
 from tests.bundle.functions.test_max_eigenvalue import all_forms
 from tests.bundle.oracles import random_symmetric
 
@@ -57,14 +60,15 @@ def test_the_ascent_closes_the_gap_of_the_proximal_problem(matrix_free, bound):
     mixing, centre = rng.standard_normal((len(matrices), 4)), rng.standard_normal(5) / 10
     argument = Argument(5, np.array([4, 0, 0, 2]), mixing, rng.standard_normal(len(matrices)) / 10)
     factor, linear = rng.standard_normal((n, 16)), rng.standard_normal(5)
-    compliance, limits = rng.random(5) / 50, np.full(5, bound)
-    response = Response(argument, centre, linear, compliance, -limits, limits)
+    inverse_metric, limits = rng.random(5) / 50, np.full(5, bound)
+    composed = ComposedFunction(function, argument)
+    lagrangian = Lagrangian(composed, centre, linear, inverse_metric, -limits, limits)
 
     for _ in range(10):
-        factor = factor_ascent.ascended(function, factor, response, math.inf)
+        factor = ascended(lagrangian, factor, math.inf, Stop(0.04, 80))
 
     own = argument.transposed(np.tensordot(matrices, factor @ factor.T)[None])[0]
-    step = np.clip(-compliance * (own + linear), -bound, bound)
+    step = np.clip(-inverse_metric * (own + linear), -bound, bound)
     matrix = constant + np.tensordot(argument(centre + step), matrices, 1)
     assert np.vdot(factor, factor) == pytest.approx(1)
     # Far below what single precision resolves, though the products are rounded to it.
@@ -82,7 +86,7 @@ def test_two_models_that_turn_in_one_sum_reach_the_same_optimum(monkeypatch):
         return cb.minimize(terms, np.zeros(n), bounds=(-0.3, 0.3), tol=1e-5)
 
     turning = solve()
-    monkeypatch.setattr(factor_ascent, "FEWEST_VARIABLES", math.inf)
+    monkeypatch.setattr(spectral, "FEWEST_VARIABLES", math.inf)
     plain = solve()
     dense = [(half + half.T).toarray() for half in halves]
     largest = [

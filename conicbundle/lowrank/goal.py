@@ -1,13 +1,13 @@
-"""What a caller of the search wants of an iterate."""
+"""What a caller wants of a point."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+from conicbundle.lowrank.point import Point
 from conicbundle.runtime.status import Status
-from conicbundle.sdp.spectral.iterate import Iterate
 
 
-class Verdict(NamedTuple):
+class Assessment(NamedTuple):
     shortfall: float
     """The largest ratio of an error to what is allowed."""
     gap: float
@@ -20,8 +20,8 @@ class Verdict(NamedTuple):
 
 class Goal(ABC):
     @abstractmethod
-    def judge(self, at: Iterate) -> Verdict: ...
+    def judge(self, at: Point) -> Assessment: ...
 
-    def ending(self, at: Iterate) -> Status | None:
+    def ending(self, at: Point) -> Status | None:
         """A reason to stop other than success."""
         return None
