@@ -1,7 +1,7 @@
-"""How many columns the look-ahead's factor has, and what the new ones start from.
+"""How many columns a Burer–Monteiro factor has, and what the new ones start from.
 
 An ascent never finds what its start is orthogonal to. So when the largest eigenvalue's vector lies
-outside the factor's span, it is sown into a column that has died, and if none has, more are added.
+outside the factor's span, it replaces a column that has died, and if none has, more are added.
 """
 
 import math
@@ -15,6 +15,25 @@ GROWTH = 1.4
 # Shares of the mean column: below the first a column is dead, and no seed exceeds the second.
 DEAD, LARGEST_SEED = 1e-3, 0.03
 SEEDED_COLUMNS = 4
+
+
+def sufficient_rank(constraints: int) -> float:
+    """Some solution has r(r + 1)/2 at most the number of constraints (Barvinok and Pataki)."""
+    return math.sqrt(2 * constraints)
+
+
+def rank_of(squares: Floats) -> int:
+    """The columns that are not dead, among orthogonal ones with these squared lengths."""
+    return int(np.count_nonzero(squares > DEAD * squares.sum() / max(len(squares), LINE)))
+
+
+def next_width(width: int, rank: int, *, grows: bool = False, line: int = LINE) -> int:
+    """Unless the factor has to grow, two dead columns are kept as room and the others dropped."""
+    return in_lines(GROWTH * rank if grows else min(width, rank + 2), line)
+
+
+def in_lines(columns: float, line: int = LINE) -> int:
+    return line * math.ceil(columns / line)
 
 
 def with_orthogonal_columns(factor: Floats) -> Floats:
@@ -38,14 +57,9 @@ def with_increased_rank(factor: Floats, seeds: Floats, mass: float, variables: i
     outside = seeds - span @ (span.T @ seeds / squares[:alive, None])
     is_short = np.linalg.norm(outside[:, :1]) ** 2 > np.linalg.norm(seeds[:, :1]) ** 2 / 2
 
-    # Some solution has r(r + 1)/2 at most the number of constraints (Barvinok and Pataki).
-    most = min(order, math.sqrt(2 * variables + 2) + 1)
-    # A factor that lacks no direction needs little room to grow. Only dead columns are dropped.
-    needed = int(np.count_nonzero(squares > DEAD * mean))
-    wanted = min(width, (1.15 if is_short else 1) * needed + 2)
-    if is_short and alive >= width - 1:
-        wanted = GROWTH * width
-    start = np.zeros((order, LINE * math.ceil(min(wanted, most) / LINE)))
+    wanted = next_width(width, rank_of(squares), grows=bool(is_short and alive >= width - 1))
+    most = in_lines(min(order, sufficient_rank(variables + 1) + 1))
+    start = np.zeros((order, min(wanted, most)))
     start[:, :width] = factor[:, : start.shape[1]]
     if (fresh := start.shape[1] - width) > 0:
         noise = np.random.default_rng(width).standard_normal((order, fresh))

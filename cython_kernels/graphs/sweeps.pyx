@@ -1,4 +1,4 @@
-"""Over-relaxed coordinate ascent on ⟨C, VVᵀ⟩ over the unit rows of V, in single precision."""
+"""The Mixing method's sweeps: coordinate ascent on ⟨C, VVᵀ⟩ over the unit rows of V."""
 
 import numpy as np
 
@@ -15,23 +15,19 @@ from conicbundle._kernels.linalg.vectorised cimport vectorised
 
 cdef extern from "linalg/vectorised.h" nogil:
     """
-    static VECTORISED float extrapolate_entries(ptrdiff_t n, float *factor, float *memory,
-                                                float momentum, float overshoot) {
-        float squares = 0;
-        _Pragma("omp simd reduction(+ : squares)")
+    static VECTORISED void extrapolate_entries(ptrdiff_t n, float *factor, float *memory,
+                                               float momentum, float overshoot) {
+        _Pragma("omp simd")
         for (ptrdiff_t i = 0; i < n; i++) {
-            float before = factor[i], velocity = before + overshoot * before - memory[i];
-            squares += velocity * velocity;
-            factor[i] = before + momentum * velocity;
+            float before = factor[i];
+            factor[i] = before + momentum * (before + overshoot * before - memory[i]);
             memory[i] = before + overshoot * factor[i];
         }
-        return squares;
     }
     """
-    float extrapolate_entries(Py_ssize_t, float*, float*, float, float)
+    void extrapolate_entries(Py_ssize_t, float*, float*, float, float)
 
 cdef enum:
-    SUMMED_AT_ONCE = 4096  # entries, in single precision
     ROWS_PER_TASK = 64
     # Cache lines that a colour must load before a second thread pays for its barrier.
     PARALLEL_WORK = 10_000
@@ -304,18 +300,10 @@ cdef vectorised weighted_sums(
 def extrapolate(float[:, ::1] factor, float[:, ::1] memory, float momentum, float overshoot):
     """Add `momentum` times the velocity (1 + overshoot) · factor − memory to the factor.
 
-    The memory becomes the factor before plus `overshoot` times the factor after. Returns the
-    velocity's squared length.
+    The memory becomes the factor before plus `overshoot` times the factor after.
     """
-    cdef double squares = 0
-    cdef Py_ssize_t first = 0, size = factor.shape[0] * factor.shape[1]
+    cdef Py_ssize_t size = factor.shape[0] * factor.shape[1]
     if factor.shape[0] != memory.shape[0] or factor.shape[1] != memory.shape[1]:
         raise ValueError("the memory must have the factor's shape")
     with nogil:
-        while first < size:
-            squares += extrapolate_entries(
-                min(size - first, SUMMED_AT_ONCE), &factor[0, 0] + first, &memory[0, 0] + first,
-                momentum, overshoot,
-            )
-            first += SUMMED_AT_ONCE
-    return squares
+        extrapolate_entries(size, &factor[0, 0], &memory[0, 0], momentum, overshoot)

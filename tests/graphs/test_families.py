@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.sparse as sp
 
 import conicbundle as cb
-from conicbundle.graphs.phases import low_rank
+from conicbundle.graphs.ascents import mixing
 from conicbundle.proof import policy
 from tests.graphs.families import FAMILIES, generated
 from tests.graphs.proofs import check, quarter_laplacian
@@ -24,7 +25,7 @@ def test_the_low_rank_phase_closes_the_gap(family, solve):
 def test_conjugate_gradients_agree_with_sweeps(family, monkeypatch, tmp_path):
     adjacency, values = generated(family, 301), []
     for share in (0, 1):
-        monkeypatch.setattr(low_rank, "SMOOTH_SHARE", share)
+        monkeypatch.setattr(mixing, "LEAST_CUT_SHARE", share)
         options = {"checkpoint": tmp_path / str(share), "resume": True}
         cb.bisection(adjacency, max_iter=12, **options)
         result = cb.bisection(adjacency, **options)
@@ -32,6 +33,15 @@ def test_conjugate_gradients_agree_with_sweeps(family, monkeypatch, tmp_path):
         assert (result.status, result.method) == ("optimal", "low-rank")
         values.append(result.lower_bound)
     assert values[0] == pytest.approx(values[1], rel=2e-6)
+
+
+def test_a_light_bisection_gets_the_rank_that_it_needs():
+    clusters = sp.kron(sp.eye_array(300), 1 - np.eye(4))
+    links = sp.kron(cb.rudy("-rnd_graph 300 50 1").adjacency, np.diag([1e-4, 0, 0, 0]))
+    result = cb.bisection(adjacency := sp.csr_array(clusters + links))
+    check(adjacency, result)
+    assert (result.status, result.method) == ("optimal", "low-rank")
+    assert result.phases[0]["rank"] > 8
 
 
 @pytest.mark.parametrize("family", ["mesh", "roads", "small world", "mesh with hubs"])

@@ -16,4 +16,3 @@ def test_it_finds_the_least_eigenvalues_of_a_path_and_stays_there(n):
         search.step(lambda block: np.copyto(block, inverse @ block))
     expected = 2 - 2 * np.cos(np.pi * np.arange(1, n) / n)
     np.testing.assert_allclose(search.values[:4], expected[:4], rtol=1e-6)
-    np.testing.assert_allclose(search.vectors.sum(axis=0), 0, atol=1e-7)

@@ -1,172 +1,171 @@
-"""The low-rank start: an ascent on X = VVᵀ, whose multipliers mostly close the gap alone."""
+"""Burer and Monteiro's method: an ascent on X = VVᵀ, whose multipliers mostly close the gap alone.
+
+At a stationary V, the multipliers yᵢ = (CVVᵀ)ᵢᵢ have the primal value. If Diag(y) − C ⪰ 0 both are
+optimal, and otherwise V needs more columns.
+"""
 
 import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conicbundle._kernels.graphs.sweeps import MOST_COLUMNS
-from conicbundle.graphs.phases.conjugate_gradients import SmoothFactor
-from conicbundle.graphs.phases.factor import Factor, Inspection, noise
+from conicbundle.graphs.ascents.ascent import Ascent, Inspection, noise
+from conicbundle.graphs.ascents.conjugate_gradients import ConjugateGradients
+from conicbundle.graphs.ascents.mixing import Mixing
 from conicbundle.graphs.phases.phase import Context, Phase, Report, State
-from conicbundle.graphs.phases.sweeps import SweptFactor
 from conicbundle.graphs.relaxation.problem import BalancedForm
 from conicbundle.graphs.relaxation.scaled_form import Estimate
+from conicbundle.lowrank.rank import in_lines, next_width, sufficient_rank
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.threads import blas_threads_for
 
-DEAD = 1e-4  # share of the mean squared length, below which a column does not count
 FIRST_INSPECTION = 60  # iterations after the start, or after new columns
-# After so many iterations, an excess that doubling them does not lower is the limit of precision.
+# After so many iterations, an infeasibility that doubling them does not lower is due to rounding.
 ITERATIONS_TO_SETTLE = 500
-GROWTH = 1.5
-MOST_NEW_STARTS = 10
+MOST_RANK_INCREASES = 10
 POLISHING_ITERATIONS = 200
-# Sweeps need about 1/√share steps for a bisection that cuts this share of the weights, or less.
-SMOOTH_SHARE = 1e-3
 
 
 class LowRankPhase(Phase):
-    """An inspection costs several iterations, so it waits until their unrest suggests success."""
+    """An inspection costs several iterations.
+
+    So the next one waits until the stationarity residual has fallen as far as the dual
+    infeasibility has to, or else until the iterations have grown by half.
+    """
 
     name = "low-rank"
+    _ascent: Ascent
+    _awaited_residual: float
+    _due: int
 
     def __init__(self, context: Context, state: State | None, start: Floats | None) -> None:
         self._context, self._form = context, context.enclosure.relaxation.balanced
-        self._factor = _first_factor(context, state, start)
-        self.iterations, self._new_starts = self._factor.iterations, 0
         self._estimate: Estimate | None = None
-        self._start_watching()
+        self._rank_increases = 0
+        self._may_switch = self._form.sizes is not None  # to conjugate gradients
+        self.iterations = 0 if state is None else int(state["pace"]["sweeps"])
+        if state is not None and state["factor"].dtype == np.float64:
+            self._switch(state["factor"])
+        else:
+            rows = self._first_factor(start) if state is None else state["factor"]
+            self._ascent = Mixing(self._form, rows, context.rng, state)
+            self._watch_anew()
 
     def advance(self, most: float) -> Report | None:
-        factor, self._estimate = self._factor, None
-        self.gain = factor.ascend(most)
-        self.iterations = factor.iterations
-        if isinstance(factor, SweptFactor) and _is_smooth(factor):
-            self._leave_sweeps(factor.inspect(), SmoothFactor.line)
+        ascent, enclosure, self._estimate = self._ascent, self._context.enclosure, None
+        iterations, self.gain = ascent.ascend(most)
+        self.iterations += iterations
+        if ascent.is_ill_conditioned:
+            self._switch(ascent.inspect().estimate.factor[:, : ConjugateGradients.line])
             return None
-        if factor.unrest > self._awaited_unrest and self.iterations < self._due:
+        if ascent.residual > self._awaited_residual and self.iterations < self._due:
             return None
-        found = factor.inspect()
-        value, rank = found.estimate.value, int(np.sum(found.lengths > DEAD))
-        budget = self._context.enclosure.allowed_gap(value)
-        self.finished = self._is_stuck(found)
-        self._excesses.append((self.iterations, found.excess))
-        has_failed = found.excess <= 0.9 * budget and self._fails_to_close(found)
-        if self._context.enclosure.is_closed:
+        found = ascent.inspect()
+        factor, value, rank = found.estimate.factor, found.estimate.value, found.rank
+        allowed = enclosure.allowed_gap(value)
+        self._infeasibilities.append((self.iterations, found.infeasibility))
+        self.finished = self._is_stuck()
+        is_refuted = found.infeasibility <= 0.9 * allowed and not self._offer(found)
+        if enclosure.is_closed:
             pass
-        elif has_failed and self._lacks_direction(found, budget):
-            self._add_columns(found, rank)
-        elif self.finished and isinstance(factor, SweptFactor) and factor.balance is not None:
-            self._leave_sweeps(found, rank + 1)
+        elif is_refuted and self._lacks_direction(found, allowed):
+            self._increase_rank(found)
+        elif self.finished and self._may_switch:
+            self._switch(factor[:, : rank + 1])
         else:
-            if rank < factor.width - factor.line:
-                factor.replace(found.estimate.factor[:, : (rank // factor.line + 1) * factor.line])
-            self._wait(3.0 if has_failed else max(found.excess / (0.7 * budget), 2))
-        return Report(value, value + found.excess, rank)
+            if (width := next_width(ascent.width, rank, line=ascent.line)) < ascent.width:
+                ascent.replace(factor[:, :width])
+            share = allowed / found.infeasibility if found.infeasibility > 2 * allowed else 0.5
+            self._awaited_residual = share * ascent.residual
+            self._due = max(3 * self.iterations // 2, FIRST_INSPECTION)
+        return Report(value, value + found.infeasibility, rank)
 
     def estimate(self) -> Estimate:
         if self._estimate is None:
-            self._estimate = self._factor.inspect().estimate
+            self._estimate = self._ascent.inspect().estimate
         return self._estimate
 
     def state(self) -> dict[str, Any]:
-        return self._factor.state()
+        state = self._ascent.state()
+        return state | {"pace": state.get("pace", {}) | {"sweeps": self.iterations}}
 
-    def _fails_to_close(self, found: Inspection) -> bool:
-        """Whether it is for the multipliers' sake. The factor may also just lack balance."""
+    def _first_factor(self, start: Floats | None) -> NDArray[np.float32]:
+        context, order = self._context, self._form.order
+        rank = first_rank(self._form, context.enclosure.tol, context.certifier.front)
+        rows = noise(context.rng, (order, rank if start is None else start.shape[1]), 1)
+        if start is not None:
+            rows[: len(start)] = start
+        return rows[:, :MOST_COLUMNS]
+
+    def _offer(self, found: Inspection) -> bool:
+        """Whether the multipliers give a bound near their value. V may still lack balance."""
         enclosure, estimate = self._context.enclosure, found.estimate
-        highest = estimate.value + 0.95 * enclosure.allowed_gap(estimate.value)
-        if enclosure.dual.value > highest:
-            lowest = estimate.value + (found.excess if isinstance(self._factor, SweptFactor) else 0)
-            enclosure.offer_dual(self._context.certifier.attempt(estimate, lowest, highest))
-        if enclosure.dual.value > estimate.value + enclosure.allowed_gap(estimate.value):
-            return True
+        allowed = enclosure.allowed_gap(value := estimate.value)
+        if enclosure.dual.value > (highest := value + 0.95 * allowed):
+            enclosure.offer_dual(self._context.certifier.attempt(estimate, value, highest))
+        if enclosure.dual.value > value + allowed:
+            return False
         with blas_threads_for(0):
             enclosure.offer_factor(estimate.factor)
-        return False
+        return True
 
-    def _lacks_direction(self, found: Inspection, budget: float) -> bool:
-        """Whether the multipliers lack more than further iterations can bring."""
-        if found.doubt <= budget:
-            return found.excess <= budget
-        return self._context.certifier.lacks(found.estimate, found.doubt)
+    def _lacks_direction(self, found: Inspection, allowed: float) -> bool:
+        """Whether the multipliers are more infeasible than further iterations can mend."""
+        certifier = self._context.certifier
+        return found.drift <= allowed or certifier.is_infeasible_by(found.estimate, found.drift)
 
     @blas_threads_for(0)
-    def _add_columns(self, found: Inspection, rank: int) -> None:
-        """They also replace the dead ones, with which V may have come to rest at a saddle."""
-        factor = self._factor
-        width = min(factor.line * math.ceil(GROWTH * rank / factor.line), MOST_COLUMNS)
-        fresh = factor.seeds(found.estimate, width - min(rank, width))
-        factor.replace(np.hstack([found.estimate.factor[:, :rank], fresh], dtype=np.float32))
-        self._new_starts += 1
-        self.finished = self._new_starts > MOST_NEW_STARTS
-        self._start_watching()
+    def _increase_rank(self, found: Inspection) -> None:
+        """The ascent amplifies that part of new noise along which the value rises.
 
-    def _leave_sweeps(self, found: Inspection, rank: int) -> None:
-        self._factor = _smooth_factor(found.estimate.factor[:, :rank], self._context)
-        self._factor.iterations, self.finished = self.iterations, False
-        self._start_watching()
+        The noise also replaces the dead columns, with which V may rest at a saddle.
+        """
+        ascent, rank = self._ascent, found.rank
+        width = min(next_width(ascent.width, rank, line=ascent.line, grows=True), MOST_COLUMNS)
+        fresh = noise(self._context.rng, (self._form.order, width - min(rank, width)), 0.1)
+        ascent.replace(np.hstack([found.estimate.factor[:, :rank], fresh], dtype=np.float32))
+        self._rank_increases += 1
+        self.finished = self._rank_increases > MOST_RANK_INCREASES
+        self._watch_anew()
 
-    def _wait(self, shortfall: float) -> None:
-        """Until the excess has fallen by this factor, about like the cube of the iterations."""
-        self._awaited_unrest = self._factor.unrest / shortfall
-        self._due = max(self.iterations * min(2, shortfall ** (1 / 3)), FIRST_INSPECTION)
+    @blas_threads_for(0)
+    def _switch(self, factor: Floats) -> None:
+        preconditioner = self._context.certifier.spectrum.preconditioner
+        self._ascent = ConjugateGradients(self._form, factor, self._context.rng, preconditioner)
+        self._may_switch = self.finished = False
+        self._watch_anew()
 
-    def _start_watching(self) -> None:
-        budget = self._context.enclosure.allowed_gap(self._form.order)
-        self._awaited_unrest = self._factor.unrest_at(budget)
+    def _watch_anew(self) -> None:
+        allowed = self._context.enclosure.allowed_gap(self._form.order)
+        self._awaited_residual = self._ascent.residual_at(allowed)
         self._due = self.iterations + FIRST_INSPECTION
-        self._excesses: list[tuple[int, float]] = []
+        self._infeasibilities: list[tuple[int, float]] = []
 
-    def _is_stuck(self, found: Inspection) -> bool:
-        earlier = [excess for when, excess in self._excesses if 2 * when <= self.iterations]
-        later = [excess for when, excess in self._excesses if 2 * when > self.iterations]
-        is_due = self.iterations > ITERATIONS_TO_SETTLE and bool(earlier)
-        return is_due and min([found.excess, *later]) > 0.7 * min(earlier)
+    def _is_stuck(self) -> bool:
+        earlier = [each for when, each in self._infeasibilities if 2 * when <= self.iterations]
+        later = [each for when, each in self._infeasibilities if 2 * when > self.iterations]
+        is_due = self.iterations > ITERATIONS_TO_SETTLE
+        return is_due and min(later) > 0.7 * min(earlier, default=math.inf)
 
 
 def first_rank(form: BalancedForm, tol: float, front: int) -> int:
-    """The least of three guesses. It is filled up to whole cache lines, and may grow later."""
-    for_random_graphs = 0.62 * form.order**0.37 * (form.cost.nnz / form.order) ** 0.17
-    # Rank k loses about 1/k² of the value.
+    """A guess from `front`, the size of the graph's separators. The rank may grow later.
+
+    Solutions have about a third of the rank that is sure to suffice for n rows. Parts of a graph
+    share only a separator's rows, whose number may thus stand for n, unless the tolerance is tight
+    enough to feel frustrated cycles. Rank k loses at most about 1/k² of the value.
+    """
+    whole, shared = (sufficient_rank(rows + 1) / 3 for rows in (form.order, front))
     for_tolerance = 0.5 / math.sqrt(tol)
-    # Two parts of a graph share only their separator's rows, and a planar one has about √n.
-    for_separators = 2 * front / math.sqrt(form.order)
     if (form.cost.data < 0).any():
-        for_separators = max(for_separators, for_tolerance / 25)  # as in spin glasses on a torus
-    line = SweptFactor.line
-    lines = math.ceil(min(for_random_graphs, for_tolerance, for_separators) / line)
-    return min(line * max(lines, 1), MOST_COLUMNS)
+        shared = max(shared, for_tolerance / 25)
+    return in_lines(min(whole, shared, for_tolerance), Mixing.line)
 
 
 def polished(context: Context, start: Floats) -> Floats:
-    factor = SweptFactor(context.enclosure.relaxation.balanced, start, context.rng)
-    while factor.iterations < POLISHING_ITERATIONS and context.limits.remaining:
-        factor.ascend(POLISHING_ITERATIONS)
-    return factor.inspect().estimate.factor
-
-
-def _first_factor(context: Context, state: State | None, start: Floats | None) -> Factor:
-    form, rng = context.enclosure.relaxation.balanced, context.rng
-    if state is not None:
-        rows = state["factor"]
-        is_swept = rows.dtype == np.float32
-        factor = SweptFactor(form, rows, rng) if is_swept else _smooth_factor(rows, context)
-        factor.restore(state)
-        return factor
-    rank = first_rank(form, context.enclosure.tol, context.certifier.front)
-    rows = noise(rng, (form.order, rank if start is None else start.shape[1]), 1)
-    if start is not None:
-        rows[: len(start)] = start
-    return SweptFactor(form, rows[:, :MOST_COLUMNS], rng)
-
-
-def _is_smooth(factor: SweptFactor) -> bool:
-    return factor.balance is not None and 0 <= factor.balance.cut_share < SMOOTH_SHARE
-
-
-@blas_threads_for(0)
-def _smooth_factor(start: Floats, context: Context) -> Factor:
-    form = context.enclosure.relaxation.balanced
-    return SmoothFactor(form, start, context.rng, context.certifier.spectrum)
+    ascent, done = Mixing(context.enclosure.relaxation.balanced, start, context.rng), 0
+    while done < POLISHING_ITERATIONS and context.limits.remaining:
+        done += ascent.ascend(POLISHING_ITERATIONS)[0]
+    return ascent.inspect().estimate.factor

@@ -41,7 +41,7 @@ class Certifier:
         self._policy, self._progress, self._limits = ProofPolicy(mode, orderings), progress, limits
         self.spectrum = Spectrum(self._form, rng)
         self._prover: Prover | None = None
-        self._searched: tuple[Floats, float, bool] | None = None  # y, its lack, and if that is all
+        self._searched: tuple[Floats, float, bool] | None = None  # y, its shift, and if that is all
         self._margin = 0.0  # what the last proof added for its rounding errors
 
     def plan(self) -> None:
@@ -74,7 +74,9 @@ class Certifier:
             if self.reason_against_proof is None:
                 # A proof fails only at its end, so a dear one waits for a much cheaper test.
                 room = highest - estimate.value
-                if not self._is_quicker_than_search(room / 9) and self.lacks(estimate, room):
+                if not self._is_quicker_than_search(room / 9) and self.is_infeasible_by(
+                    estimate, room
+                ):
                     return None
                 return self._prove_within(estimate, lowest, highest)
             with self._progress.working("estimating the bound"):
@@ -85,12 +87,12 @@ class Certifier:
         is_within = value + error / 2 + missing < highest
         return self._raised(found, value, highest - value) if is_within else None
 
-    def lacks(self, estimate: Estimate, amount: float) -> bool:
-        """Whether the multipliers need a shift that costs more, by the quicker of two tests."""
+    def is_infeasible_by(self, estimate: Estimate, amount: float) -> bool:
+        """Whether the shift to feasibility costs more than that, by the quicker of two tests."""
         if self._searched is not None and self._searched[0] is estimate.y:
-            _, lack, is_all = self._searched
-            if lack > amount or is_all:
-                return lack > amount
+            _, shift, is_all = self._searched
+            if shift > amount or is_all:
+                return shift > amount
         if self.reason_against_proof is None and self._is_quicker_than_search(amount):
             return self._prove(estimate, estimate.value, amount) is None
         return self._search(estimate, amount / 2, amount).estimate.value - estimate.value > amount

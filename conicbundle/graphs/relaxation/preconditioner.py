@@ -18,7 +18,6 @@ from conicbundle.runtime.blocking import interruptible
 REACH = 4.0
 # A diagonal of this share of the degrees leaves little to gain, and spares dense graphs their fill.
 DOMINANT = 0.1
-QUICK_ENTRIES = 100_000  # whose factor is not worth a thread
 
 
 class Preconditioner:
@@ -37,7 +36,7 @@ class Preconditioner:
         excess, seed = np.full(self._form.order, level), int(self._rng.integers(2**63))
         dominant = DOMINANT if level > DOMINANT * self._degree else math.inf
         build = partial(ApproximateFactor, self._form.cost, excess, dominant, seed)
-        self._factor = interruptible(build) if self._form.cost.nnz > QUICK_ENTRIES else build()
+        self._factor = interruptible(build)
         self._level = level
         return True
 

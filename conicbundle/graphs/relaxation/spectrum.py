@@ -1,4 +1,4 @@
-"""How far multipliers are from being feasible: estimates of the dual matrix's least eigenvalue."""
+"""The dual infeasibility of multipliers, from estimates of the dual matrix's least eigenvalue."""
 
 import math
 import time
@@ -30,7 +30,7 @@ class Repair(NamedTuple):
     estimate: Estimate
     error: float
     missing: float
-    """What the value may lack besides, if the search ended before it reached its precision."""
+    """A further error, if the search ended before it reached its precision."""
 
     @property
     def safe_value(self) -> float:
@@ -81,17 +81,6 @@ class Spectrum:
         """The multipliers of a bisection's classical bound nλ₂/4, if they beat the rival value."""
         estimate = Estimate(self._form.cost @ np.ones(self._form.order), factor)
         return self._by_blocks(estimate, precision, 1e-3, rival - estimate.value, deadline)
-
-    def rising_directions(self, estimate: Estimate, count: int) -> Floats:
-        """Rough unit eigenvectors of a bisection's dual matrix, for its least eigenvalues."""
-        found = []
-        for _ in range(0, count, BLOCK):
-            search = self._lobpcg(estimate.y, estimate.factor[:, :0])
-            for _ in range(2 * FEWEST_BLOCK_STEPS):
-                check_time()
-                search.step(self.preconditioner.apply_in_place)
-            found.append(search.vectors)
-        return np.hstack(found)[:, :count]
 
     @blas_threads_for(0)
     def _by_blocks(

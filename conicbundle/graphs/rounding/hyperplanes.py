@@ -1,5 +1,7 @@
 """Cuts from a factor V of the relaxation's matrix: random hyperplanes, then local search.
 
+The hyperplanes are Goemans and Williamson's (1995): side = sign(Vg) for a Gaussian g.
+
 The work depends on the graph's size alone, so a seed fixes the result. A limit in `seconds` and
 Ctrl-C only cut it short; even with 0 seconds a valid cut is returned.
 """

@@ -28,10 +28,6 @@ class Lobpcg:
         self._block[:] = start
         self._rayleigh_ritz()
 
-    @property
-    def vectors(self) -> Floats:
-        return np.array(self._basis[:, : len(self.values)])
-
     def step(self, precondition_in_place: Callable[[Floats], None]) -> None:
         count = len(self.values)
         self._block[:, :count] = self._images[:, :count] - self._basis[:, :count] * self.values

@@ -1,7 +1,6 @@
-"""What the two kinds of ascent on X = VVᵀ share: their interface, and looking at V."""
+"""What the two ascents on X = VVᵀ share: their interface, and looking at V."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,42 +17,38 @@ class Inspection(NamedTuple):
     """The estimate's factor has V's principal columns, longest first."""
 
     estimate: Estimate
-    excess: float
-    """What the multipliers seem to lack for feasibility, in units of the value."""
-    doubt: float
-    """The most that they can lack merely because the ascent is unfinished."""
-    lengths: Floats
-    """The squared lengths of all principal columns, over their mean."""
+    infeasibility: float
+    """An estimate of n · λmax(C − Diag(y)), which is what a shift to feasibility costs."""
+    drift: float
+    """How much of the true infeasibility further iterations may still remove."""
+    rank: int
 
 
-class Factor(ABC):
-    """V under an ascent. It only proposes points: bounds are computed elsewhere."""
+class Ascent(ABC):
+    """It only proposes points: bounds are computed elsewhere."""
 
     line: int
     """The columns in a cache line. V always has whole lines."""
-    iterations = 0
-    unrest = 0.0
-    """A measure of the last step that is free, and shrinks in proportion to the excess."""
+    residual = 0.0
+    """The stationarity residual, which is free and shrinks in proportion to the infeasibility."""
+    is_ill_conditioned = False
+    """Whether the problem has turned out to need a preconditioner that this ascent lacks."""
 
     @property
     @abstractmethod
     def width(self) -> int: ...
 
-    @abstractmethod
-    def unrest_at(self, excess: float) -> float:
-        """A first guess of the unrest that goes with this excess."""
+    def residual_at(self, infeasibility: float) -> float:
+        """A first guess of the residual that goes with it."""
+        return infeasibility
 
     @abstractmethod
     def replace(self, factor: NDArray[np.floating]) -> None:
         """Take a factor, and fill its last cache line with noise that may grow into columns."""
 
     @abstractmethod
-    def seeds(self, estimate: Estimate, count: int) -> NDArray[np.floating]:
-        """New columns, from which the ascent will find what the estimate's multipliers lack."""
-
-    @abstractmethod
-    def ascend(self, most: float) -> float:
-        """Do a few iterations, and at most so many. Returns about their gain, or NaN."""
+    def ascend(self, most: float) -> tuple[int, float]:
+        """Do at most so many iterations. Returns how many, and about their gain or NaN."""
 
     @abstractmethod
     def inspect(self) -> Inspection:
@@ -61,9 +56,6 @@ class Factor(ABC):
 
     @abstractmethod
     def state(self) -> dict[str, Any]: ...
-
-    @abstractmethod
-    def restore(self, state: Mapping[str, Any]) -> None: ...
 
 
 def principal_axes(gram: Floats) -> tuple[Floats, Floats]:

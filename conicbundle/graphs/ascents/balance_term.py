@@ -12,7 +12,7 @@ from conicbundle.graphs.relaxation.problem import BalancedForm
 from conicbundle.runtime.arrays import Floats
 
 # What a shift of all rows costs, over the sum of what it costs to move each row alone.
-STIFFNESS = 0.5
+PENALTY = 0.5
 
 
 class BalanceTerm:
@@ -42,6 +42,6 @@ class BalanceTerm:
     def _partners(self, y: Floats) -> Floats:
         """They make (Diag(y) − C')𝟙 a positive multiple of the sizes."""
         image = self._sums - y
-        along = (STIFFNESS * self._total - image.sum()) / (2 * self._size)
+        along = (PENALTY * self._total - image.sum()) / (2 * self._size)
         partners: Floats = (image + along * self._sizes) / self._size
         return partners

@@ -5,7 +5,6 @@ Sweeps reach neither, so this works in double precision and with the Laplacian's
 """
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,36 +13,33 @@ from scipy.linalg.blas import daxpy
 
 from conicbundle._kernels.graphs.spheres import make_tangent, move
 from conicbundle._kernels.linalg.block_operators import aligned_zeros, multiply_some_rows
-from conicbundle.graphs.phases.factor import Factor, Inspection, noise, principal_axes
+from conicbundle.graphs.ascents.ascent import Ascent, Inspection, noise, principal_axes
+from conicbundle.graphs.relaxation.preconditioner import Preconditioner
 from conicbundle.graphs.relaxation.problem import BalancedForm, weighted_gram
 from conicbundle.graphs.relaxation.scaled_form import Estimate
-from conicbundle.graphs.relaxation.spectrum import Spectrum
+from conicbundle.lowrank.rank import in_lines, rank_of
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.threads import blas_threads_for
 
-LINE = 8
-SEED = 0.2  # the squared entries of a new column, where it is large, over those of an old one
-DOUBT = 10  # the multipliers lack about the unrest, and rarely so many times as much
 MOST_BALANCING_STEPS = 8
 MOST_BACKTRACKS = 20
-SUFFICIENT_GAIN = 0.15  # of what the slope promises; a parabola's top has a half
 
 
-class SmoothFactor(Factor):
+class ConjugateGradients(Ascent):
     """Stationarity reads CV = Diag(y)V + sλᵀ, with the sizes s and the multiplier λ of Vᵀs = 0."""
 
-    line = LINE
+    line = 8
 
     def __init__(
         self,
         form: BalancedForm,
         start: NDArray[np.floating],
         rng: np.random.Generator,
-        spectrum: Spectrum,
+        preconditioner: Preconditioner,
     ) -> None:
         assert form.sizes is not None
         self._form, self._sizes, self._rng = form, form.sizes, rng
-        self._spectrum, self._ones = spectrum, np.ones(form.order)
+        self._preconditioner, self._ones = preconditioner, np.ones(form.order)
         self._total, self._size = float(form.row_sums.sum()), float(form.sizes.sum())
         self._unusual = np.flatnonzero(form.sizes != 1)
         self.replace(start)
@@ -52,68 +48,54 @@ class SmoothFactor(Factor):
     def width(self) -> int:
         return int(self._rows.shape[1])
 
-    def unrest_at(self, excess: float) -> float:
-        return excess
-
     def replace(self, factor: NDArray[np.floating]) -> None:
         order, rank = factor.shape
-        shape = order, math.ceil(rank / LINE) * LINE
-        rows, self._residual, self._last_residual, self._direction, self._spare = (
+        shape = order, in_lines(rank, self.line)
+        rows, self._gradient, self._last_gradient, self._direction, self._spare = (
             aligned_zeros(shape, np.float64) for _ in range(5)
         )
         rows[:, :rank], rows[:, rank:] = factor, noise(self._rng, (order, shape[1] - rank), 1e-4)
         self._multiplier, self._product = np.zeros(shape[1]), 0.0
         self._rows, self._jacobian = rows, self._move(rows, 0, rows)
-        self._y = self._pulls(rows, self._residual)
+        self._y = self._multipliers(rows, self._gradient)
         self._fit_multiplier()
-        self.unrest = self._total
-
-    def seeds(self, estimate: Estimate, count: int) -> Floats:
-        """Noise would not do: the unrest does not show its rising part, which is tiny."""
-        seeds = self._spectrum.rising_directions(estimate, count)
-        # A new column gains with the square of its length, and loses with the fourth power.
-        lengths: Floats = np.sqrt(SEED / self.width / (seeds**4).sum(axis=0))
-        return seeds * lengths
+        self.residual = self._total
 
     @blas_threads_for(0)
-    def ascend(self, most: float) -> float:
+    def ascend(self, most: float) -> tuple[int, float]:
         level = (self._total - self._y.sum()) / self._size + np.linalg.norm(self._multiplier)
-        if self._spectrum.preconditioner.fit(float(level)):
+        if self._preconditioner.fit(float(level)):
             self._product = 0.0
-        self._aim()
+        self._choose_direction()
         # The multipliers' error is of first order in V's, and the product is of second order.
-        self.unrest = math.sqrt(abs(self._product * level) * self._size)
+        self.residual = math.sqrt(abs(self._product * level) * self._size)
         before = self._y.sum()
         self._search_line()
-        self.iterations += 1
-        return float(self._y.sum() - before)
+        return 1, float(self._y.sum() - before)
 
     @blas_threads_for(0)
     def inspect(self) -> Inspection:
         lengths, rotation = principal_axes(self._rows.T @ self._rows)
         estimate = Estimate(self._y, self._rows @ rotation)
-        return Inspection(estimate, self.unrest, DOUBT * self.unrest, lengths / lengths.mean())
+        # The infeasibility is about the residual, and rarely ten times as much.
+        return Inspection(estimate, self.residual, 10 * self.residual, rank_of(lengths))
 
     def state(self) -> dict[str, Any]:
-        return {"factor": self._rows, "pace": {"sweeps": self.iterations}}
+        return {"factor": self._rows}
 
-    def restore(self, state: Mapping[str, Any]) -> None:
-        self.replace(state["factor"])
-        self.iterations = int(state["pace"]["sweeps"])
-
-    def _aim(self) -> None:
+    def _choose_direction(self) -> None:
         """Polak and Ribière's direction."""
-        rows, direction, residual = self._rows, self._direction, self._residual
+        rows, direction, gradient = self._rows, self._direction, self._gradient
         smoothed = self._spare
-        smoothed[:] = residual
-        self._spectrum.preconditioner.apply_in_place(smoothed)
-        product, last = float(np.vdot(residual, smoothed)), self._product
+        smoothed[:] = gradient
+        self._preconditioner.apply_in_place(smoothed)
+        product, last = float(np.vdot(gradient, smoothed)), self._product
         kept = (
-            max(product - float(np.vdot(self._last_residual, smoothed)), 0) / last
+            max(product - float(np.vdot(self._last_gradient, smoothed)), 0) / last
             if last > 0
             else 0.0
         )
-        if kept and product + kept * np.vdot(direction, residual) > 0:
+        if kept and product + kept * np.vdot(direction, gradient) > 0:
             daxpy(direction.ravel(), smoothed.ravel(), a=kept)
         along = np.zeros(len(rows))
         # Its sum once each row is tangent, and then the shift of all rows that cancels that.
@@ -124,10 +106,10 @@ class SmoothFactor(Factor):
         self._direction, self._spare, self._product = smoothed, direction, product
 
     def _search_line(self) -> None:
-        """Newton's step along the direction, shortened until the Lagrangian gains enough."""
-        direction, image, rows = self._direction, self._last_residual, self._spare
+        """Newton's step along the direction, shortened until the Lagrangian does not fall."""
+        direction, image, rows = self._direction, self._last_gradient, self._spare
         squares = np.einsum("ij,ij->i", direction, direction)
-        slope = float(np.vdot(direction, self._residual))
+        slope = float(np.vdot(direction, self._gradient))
         if not slope > 0:
             self._product = 0.0
             return
@@ -137,12 +119,12 @@ class SmoothFactor(Factor):
         least = self._lagrangian(self._rows, self._y) - 1e-14 * self._total
         for _ in range(MOST_BACKTRACKS):
             jacobian = self._move(self._rows, length, rows)
-            y = self._pulls(rows, image)
-            if self._lagrangian(rows, y) >= least + SUFFICIENT_GAIN * 2 * slope * length:
+            y = self._multipliers(rows, image)
+            if self._lagrangian(rows, y) >= least:
                 break
             length /= 3
         self._rows, self._spare, self._jacobian, self._y = rows, self._rows, jacobian, y
-        self._residual, self._last_residual = image, self._residual
+        self._gradient, self._last_gradient = image, self._gradient
         self._fit_multiplier()
 
     def _move(self, start: Floats, length: float, rows: Floats) -> Floats:
@@ -163,17 +145,17 @@ class SmoothFactor(Factor):
             imbalance = self._sizes @ rows
         return jacobian
 
-    def _pulls(self, rows: Floats, residual: Floats) -> Floats:
-        """The y for the present λ. The residual becomes CV − Diag(y)V − sλᵀ."""
+    def _multipliers(self, rows: Floats, gradient: Floats) -> Floats:
+        """The y for the present λ. The gradient becomes CV − Diag(y)V − sλᵀ."""
         y = np.zeros(len(rows))
-        multiply_some_rows(self._form.cost, rows, 0, residual)
-        make_tangent(residual, rows, self._sizes, self._multiplier, y)
+        multiply_some_rows(self._form.cost, rows, 0, gradient)
+        make_tangent(gradient, rows, self._sizes, self._multiplier, y)
         return y
 
     def _fit_multiplier(self) -> None:
-        """The λ for which the residuals add up to zero."""
-        change = np.linalg.solve(self._jacobian, self._ones @ self._residual)
-        make_tangent(self._residual, self._rows, self._sizes, change, self._y)
+        """The λ for which the gradient's rows add up to zero."""
+        change = np.linalg.solve(self._jacobian, self._ones @ self._gradient)
+        make_tangent(self._gradient, self._rows, self._sizes, change, self._y)
         self._multiplier = self._multiplier + change
 
     def _lagrangian(self, rows: Floats, y: Floats) -> float:
