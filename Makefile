@@ -3,6 +3,7 @@
 
 PYTHON ?= python3
 EXTRAS ?=
+REPEATS ?= 3
 comma := ,
 VENV := .venv-make
 BIN := $(CURDIR)/$(VENV)/bin
@@ -39,7 +40,8 @@ lint: $(TESTING)
 
 # For example: make bench ROWS=graphs BASELINE=../older-checkout. docs/benchmarks.md has the rest.
 bench: $(VENV)/built
-	$(BIN)/python -m benchmarks $(foreach row,$(ROWS),'$(row)') $(if $(DATA),--data $(DATA)) \
+	$(BIN)/python -m benchmarks $(foreach row,$(ROWS),'$(row)') --repeats $(REPEATS) \
+		$(if $(DATA),--data $(DATA)) $(addprefix --peer ,$(PEERS)) \
 		$(if $(BASELINE),--baseline $(BASELINE)) $(if $(COMPARE),--compare $(COMPARE)) $(OPTIONS)
 
 # The tests, on a copy of the tree whose kernels check every index.

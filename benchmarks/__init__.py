@@ -1,1 +1,1 @@
-"""Benchmarks beside other solvers. Each runs as `python -m benchmarks.NAME`."""
+"""Benchmarks. `python -m benchmarks` is `make bench`, and docs/benchmarks.md is the guide."""

@@ -6,16 +6,19 @@ The exit status is 1 if a row fails its check. docs/benchmarks.md has the detail
 """
 
 import argparse
+import math
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from benchmarks import peers
+from benchmarks.harness import ROOT, Run
 from benchmarks.sets import all_rows
 from benchmarks.suite import report, worker
 from benchmarks.suite.report import Comparison
-from benchmarks.suite.row import Row
+from benchmarks.suite.row import Answer, Row
 from benchmarks.suite.worker import Measurement, Worker
 
 
@@ -23,10 +26,8 @@ def main(arguments: list[str] | None = None) -> int:
     parser = _parser()
     options = parser.parse_args(arguments)
     try:
-        if options.repeats < 1 or not options.cpu_limit > 0:
-            raise ValueError("--repeats and --cpu-limit must be positive")
-        if options.data and not options.data.is_dir():
-            raise ValueError(f"{options.data} is not a folder")
+        _check(options)
+        located = peers.locate(options.peer)
         rows = _selected(all_rows(options.data), options.rows)
         earlier = report.load(options.compare) if options.compare else {}
     except (OSError, ValueError) as error:
@@ -34,7 +35,11 @@ def main(arguments: list[str] | None = None) -> int:
     if options.list:
         print(*rows, sep="\n")
         return 0
-    comparisons = _run(rows, earlier, options)
+    try:
+        comparisons = _run(rows, earlier, located, options)
+    except KeyboardInterrupt:
+        print(f"interrupted; {options.output} has the rows so far", file=sys.stderr)
+        return 1
     return int(any(each.fault for each in comparisons.values()))
 
 
@@ -48,12 +53,26 @@ def _parser() -> argparse.ArgumentParser:
     add("rows", nargs="*", metavar="NAME", help="sets or rows, with * as a wildcard (default: all)")
     add("--list", action="store_true", help="only print the rows' names")
     add("--data", type=Path, metavar="FOLDER", help="add the rows on the public files there")
+    add("--peer", action="append", default=[], metavar="NAME[=PATH]", help="time this solver too")
     add_other("--baseline", type=Path, metavar="CHECKOUT", help="a built one, to time in turn")
     add_other("--compare", type=Path, metavar="FILE", help="the output of an earlier run")
-    add("--output", type=Path, metavar="FILE", default=worker.ROOT / "build/bench.json")
+    add("--output", type=Path, metavar="FILE", default=ROOT / "build/bench.json")
     add("--repeats", type=int, default=1, help="take the fastest of so many runs (default: 1)")
     add("--cpu-limit", type=float, default=60, metavar="SECONDS", help="for a run (default: 60)")
     return parser
+
+
+def _check(options: argparse.Namespace) -> None:
+    if options.repeats < 1 or not 0 < options.cpu_limit < math.inf:
+        raise ValueError("--repeats and --cpu-limit must be positive numbers")
+    if options.data and not options.data.is_dir():
+        raise ValueError(f"{options.data} is not a folder")
+    if options.baseline and not (options.baseline / "conicbundle/__init__.py").is_file():
+        raise ValueError(f"{options.baseline} is not a checkout of conicbundle")
+    if options.output.is_dir():
+        raise ValueError(f"{options.output} is a folder")
+    if options.compare and options.compare.resolve() == options.output.resolve():
+        raise ValueError(f"this run would overwrite {options.compare}: copy it, or give --output")
 
 
 def _selected(rows: dict[str, Row], patterns: Sequence[str]) -> dict[str, Row]:
@@ -71,20 +90,25 @@ def _selected(rows: dict[str, Row], patterns: Sequence[str]) -> dict[str, Row]:
 
 
 def _run(
-    rows: Mapping[str, Row], earlier: Mapping[str, Measurement], options: argparse.Namespace
+    rows: Mapping[str, Row],
+    earlier: Mapping[str, Measurement],
+    located: Mapping[str, list[str]],
+    options: argparse.Namespace,
 ) -> dict[str, Comparison]:
-    checkouts = [worker.ROOT, *([options.baseline] if options.baseline else [])]
+    checkouts = [ROOT, *([options.baseline] if options.baseline else [])]
     compares, comparisons = bool(options.baseline or options.compare), {}
     with ExitStack() as stack:
         workers = [
             stack.enter_context(worker.started(checkout, options.data, options.cpu_limit))
             for checkout in checkouts
         ]
-        report.print_head(compares)
+        report.print_head(compares, [*located])
         for turn, (name, row) in enumerate(rows.items()):
             now, *baseline = _in_turn(workers, name, row, range(turn, turn + options.repeats))
-            comparisons[name] = Comparison(row, now, baseline[0] if baseline else earlier.get(name))
-            report.print_comparison(name, comparisons[name], compares)
+            before = baseline[0] if baseline else earlier.get(name)
+            others = _time_peers(row, now.answer, located, options.cpu_limit)
+            comparisons[name] = Comparison(row, now, before, others)
+            report.print_comparison(name, comparisons[name], compares, [*located])
             report.save(options.output, comparisons)
     report.print_summary(comparisons, compares)
     return comparisons
@@ -98,6 +122,19 @@ def _in_turn(workers: Sequence[Worker], name: str, row: Row, turns: range) -> li
             if not any(row.fault(run.answer) for run in runs[each]):
                 runs[each].append(each.measure(name))
     return [min(own, key=lambda run: (not row.fault(run.answer), run.cpu)) for own in runs.values()]
+
+
+def _time_peers(
+    row: Row, ours: Answer, located: Mapping[str, list[str]], time_limit: float
+) -> dict[str, Run]:
+    """Where the row has no reference, their goal is our value."""
+    names = [name for name in located if name in row.peers]
+    if not names or (row.reference is None and ours.status != "optimal"):
+        return {}
+    goal = peers.Goal(ours.value if row.reference is None else row.reference, row.tol, time_limit)
+    instance = row.make()
+    runs = {name: row.peers[name](located[name], instance, goal) for name in names}
+    return {name: run for name, run in runs.items() if run}
 
 
 if __name__ == "__main__":

@@ -14,9 +14,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
+ROOT = Path(__file__).resolve().parents[1]
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _POLL_SECONDS = 0.1
+
+Timed = TypeVar("Timed")
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Process:
     """A command that has ended. `exit_status` is None if the harness stopped it."""
 
     seconds: float
+    cpu_seconds: float
     peak_bytes: int
     exit_status: int | None
     output: str
@@ -39,8 +44,8 @@ class Run:
 
     seconds: float
     reached: bool
-    process_seconds: float
-    peak_bytes: float
+    process_seconds: float = math.nan
+    peak_bytes: float = math.nan
     note: str = ""
     milestones: tuple[float, ...] = ()
 
@@ -96,9 +101,15 @@ def run_command(
     inherited = usage.ru_maxrss <= resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     counted_peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     peak = polled_peak if inherited and polled_peak else counted_peak
-    return Process(
-        seconds, peak, None if stopped else child.returncode, "\n".join(output), last_error
-    )
+    exit_status, cpu_seconds = None if stopped else child.returncode, sum(usage[:2])
+    return Process(seconds, cpu_seconds, peak, exit_status, "\n".join(output), last_error)
+
+
+def run_with_cpu_limit(command: Sequence[str], limit: float, folder: Path | None = None) -> Process:
+    limited = ["sh", "-c", f'ulimit -t {math.ceil(limit)}; exec "$@"', "sh", *command]
+    process = run_command(limited, threads=1, time_limit=math.inf, folder=folder)
+    was_stopped = process.exit_status in (-signal.SIGKILL, -signal.SIGXCPU)
+    return replace(process, exit_status=None) if was_stopped else process
 
 
 def _arriving_lines(child: "subprocess.Popen[bytes]") -> Iterator[list[str]]:
@@ -147,6 +158,11 @@ def median_run(runs: Sequence[Run]) -> Run:
             map(statistics.median_high, zip(*(run.milestones for run in runs), strict=True))
         ),
     )
+
+
+def fastest(runs: Iterable[Timed]) -> Timed:
+    """A miss is slower than any run that reached its goal."""
+    return min(runs, key=lambda run: (not run.reached, run.seconds))
 
 
 def speedup(pairs: Iterable[tuple[Run, Run]]) -> str:

@@ -6,12 +6,12 @@ import platform
 import statistics
 import time
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.harness import figure, print_row, print_titles
+from benchmarks.harness import Run, fastest, figure, print_row, print_titles, speedup
 from benchmarks.suite.row import Row
 from benchmarks.suite.worker import Measurement
 
@@ -20,6 +20,7 @@ class Comparison(NamedTuple):
     row: Row
     now: Measurement
     before: Measurement | None
+    peers: Mapping[str, Run]
 
     @property
     def fault_before(self) -> str:
@@ -27,8 +28,11 @@ class Comparison(NamedTuple):
 
     @property
     def fault(self) -> str:
-        is_trusted = self.before is not None and not self.fault_before
-        return self.row.fault(self.now.answer, self.before.answer.value if is_trusted else None)
+        if self.before is None or self.fault_before:
+            return self.row.fault(self.now.answer)
+        now, before = self.now.answer, self.before.answer
+        lost_proof = before.certified and not now.certified
+        return self.row.fault(now, before.value) or ("no longer certified" if lost_proof else "")
 
     @property
     def is_comparable(self) -> bool:
@@ -44,12 +48,12 @@ class Comparison(NamedTuple):
         return max(self.now.answer.steps, 1) / max(self.before.answer.steps, 1)
 
 
-def print_head(compares: bool) -> None:
+def print_head(compares: bool, peers: Sequence[str]) -> None:
     before = ["CPU before", "steps before", "ratio"] * compares
-    print_titles(["row", "CPU", "wall", "MB", "steps", *before, "check", "note"])
+    print_titles(["row", "CPU", "wall", "MB", "steps", *before, *peers, "check", "note"])
 
 
-def print_comparison(name: str, each: Comparison, compares: bool) -> None:
+def print_comparison(name: str, each: Comparison, compares: bool, peers: Sequence[str]) -> None:
     now, before = each.now, each.before
     cells = [name, *map(figure, (now.cpu, now.wall, now.peak_megabytes)), now.answer.steps]
     note = now.answer.note
@@ -60,7 +64,12 @@ def print_comparison(name: str, each: Comparison, compares: bool) -> None:
             note = f"{note} (before: {was})".strip()
     elif compares:
         cells += ["", "", ""]
+    cells += [_peer_cell(each.peers[peer]) if peer in each.peers else "" for peer in peers]
     print_row([*cells, each.fault or "ok", note])
+
+
+def _peer_cell(run: Run) -> str:
+    return ("" if run.reached else "> ") + figure(run.seconds) + (run.note and f" ({run.note})")
 
 
 def print_summary(comparisons: Mapping[str, Comparison], compares: bool) -> None:
@@ -84,6 +93,24 @@ def print_summary(comparisons: Mapping[str, Comparison], compares: bool) -> None
         print_row(cells)
     if compares:
         print("\nA ratio is now over before, and a set's is the geometric mean of its rows'.")
+    if any(each.peers for each in comparisons.values()):
+        _print_peers(sets)
+
+
+def _print_peers(sets: Mapping[str, Sequence[Comparison]]) -> None:
+    print()
+    print_titles(["set", "peer", "rows", "its time over ours, geometric mean"])
+    for name, rows in sets.items():
+        pairs, with_fastest = defaultdict(list), []
+        for each in (each for each in rows if each.peers):
+            ours = Run(each.now.cpu, not each.fault)
+            for peer, run in each.peers.items():
+                pairs[peer].append((ours, run))
+            with_fastest.append((ours, fastest(each.peers.values())))
+        if len(pairs) > 1:
+            pairs["the fastest on each row"] = with_fastest
+        for peer, own in pairs.items():
+            print_row([name, peer, len(own), speedup(own)])
 
 
 def save(path: Path, comparisons: Mapping[str, Comparison]) -> None:
@@ -93,6 +120,11 @@ def save(path: Path, comparisons: Mapping[str, Comparison]) -> None:
         "versions": {"python": platform.python_version()}
         | {name: version(name) for name in ("numpy", "scipy")},
         "rows": {name: each.now.to_dict() for name, each in comparisons.items()},
+        "peers": {
+            name: {peer: [run.seconds, run.reached] for peer, run in each.peers.items()}
+            for name, each in comparisons.items()
+            if each.peers
+        },
     }
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(json.dumps(run, indent=1) + "\n")

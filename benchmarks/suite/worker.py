@@ -3,6 +3,7 @@
 It forks for each row, so that no row pays for an import or finds anything that another has left.
 """
 
+import gc
 import json
 import math
 import os
@@ -19,10 +20,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
-from benchmarks.harness import thread_environment
+from benchmarks.harness import ROOT, thread_environment
 from benchmarks.suite.row import Answer, Row
-
-ROOT = Path(__file__).resolve().parents[2]
 
 
 class Measurement(NamedTuple):
@@ -33,7 +32,7 @@ class Measurement(NamedTuple):
 
     @classmethod
     def from_dict(cls, figures: dict) -> "Measurement":
-        answer = Answer(**{name: figures[name] for name in Answer._fields})
+        answer = Answer(**{name: figures[name] for name in Answer._fields if name in figures})
         return cls(answer, figures["cpu"], figures["wall"], figures["peak_megabytes"])
 
     def to_dict(self) -> dict:
@@ -72,25 +71,34 @@ def started(checkout: Path, data: Path | None, cpu_limit: float) -> Iterator[Wor
         process.communicate()
 
 
-def _import_all_of(checkout: str) -> None:
-    """Only the package comes from that checkout. The rows are this one's."""
-    sys.path.insert(0, checkout)
-    package = import_module("conicbundle")
-    sys.path.remove(checkout)
-    if Path(package.__file__).parents[1] != Path(checkout):
-        sys.exit(f"{checkout} holds no package conicbundle")
-    for module in pkgutil.walk_packages(package.__path__, "conicbundle."):
+def import_all_solvers() -> None:
+    """The package loads its parts on first use, which no run is to pay for."""
+    for module in pkgutil.walk_packages(import_module("conicbundle").__path__, "conicbundle."):
         if not {"__main__", "cli", "interop"} & {*module.name.split(".")}:
             import_module(module.name)
 
 
+def _import_from(checkout: str) -> None:
+    """Only the package comes from that checkout. The rows are this one's."""
+    sys.path.insert(0, checkout)
+    import_module("conicbundle")
+    sys.path.remove(checkout)
+    import_all_solvers()
+
+
+def _cpu_seconds() -> float:
+    """While a CPU timer is set, Linux advances `time.process_time` only every few milliseconds."""
+    return sum(resource.getrusage(resource.RUSAGE_SELF)[:2])
+
+
 def _measure(row: Row, cpu_limit: float) -> Measurement:
     instance = row.make()
+    gc.collect()
     # The signal's default action ends the process, also inside a kernel.
     signal.setitimer(signal.ITIMER_PROF, cpu_limit)
-    cpu, wall = time.process_time(), time.perf_counter()
+    cpu, wall = _cpu_seconds(), time.perf_counter()
     answer = row.solve(instance, row.tol)
-    cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
+    cpu, wall = _cpu_seconds() - cpu, time.perf_counter() - wall
     signal.setitimer(signal.ITIMER_PROF, 0)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return Measurement(answer, cpu, wall, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
@@ -118,8 +126,9 @@ def _serve(checkout: str, data: str, cpu_limit: str) -> None:
     # What a solver prints must not get among the replies.
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    _import_all_of(checkout)
+    _import_from(checkout)
     rows = import_module("benchmarks.sets").all_rows(Path(data) if data else None)
+    gc.freeze()  # A collection would copy every page that a child shares with this process.
     for line in sys.stdin:
         _reply(rows[line.strip()], float(cpu_limit), replies)
 

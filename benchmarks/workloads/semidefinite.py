@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from scipy.spatial.transform import Rotation
 
 import conicbundle as cb
+from benchmarks.workloads import public
 
 
 class SDP(NamedTuple):
@@ -42,12 +43,10 @@ class SDP(NamedTuple):
             C, A = [*C, slacks[[0]].toarray()[0]], [*A, slacks[1:]]
         return cb.SemidefiniteProgram(C, A, self.b)
 
-    def with_changed_cost(self, rng, congruent=False):
-        """Each entry of C changes by a random 1%, or C becomes DCD with such a diagonal D."""
+    def with_changed_cost(self, rng):
+        """Each entry of C changes by a random 1%."""
         k, i, j, v = self.entries()
         change = 1 + 0.01 * rng.standard_normal(len(v))
-        if congruent:
-            change = np.sqrt(change[i] * change[j])
         return self._replace(parts=[(k, i, j, v * np.where(k, 1, change))])
 
     def write(self, path):
@@ -211,23 +210,26 @@ def qubo(graph):
 
 
 def standard(data):
-    """Each name's generator, optimal value and tolerance. `data` has the Gset graphs in gset/."""
+    """Each name's generator, optimal value and tolerance, for the graphs that `data` has."""
+    files = public.present(data, ["G11", "G14", "G22", "G43", "G51"])
 
-    def graph(name):
-        return gset(data / f"gset/{name}.txt")
+    def on(graph, problem):
+        return graph in files and (lambda: problem(*gset(files[graph])))
 
-    return {
-        "theta_G11": (lambda: theta(*graph("G11")), 400, 1e-4),
-        "theta_G43": (lambda: theta(*graph("G43")), 280.625, 1e-4),
-        "theta_G51": (lambda: theta(*graph("G51")), 349, 1e-3),
+    # The values of phasecut, max3cut_G14, ising and qubo are our own, at a tighter tolerance.
+    listed = {
+        "theta_G11": (on("G11", theta), 400, 1e-4),
+        "theta_G43": (on("G43", theta), 280.625, 1e-4),
+        "theta_G51": (on("G51", theta), 349, 1e-3),
         "hamming_8_3_4": (lambda: theta(*hamming(8, 3, 4)), 25.6, 1e-4),
         "hamming_9_5_6": (lambda: theta(*hamming(9, 5, 6)), 256 / 3, 1e-4),
         "hamming_10_2": (lambda: theta(*hamming(10, 2)), 102.4, 1e-4),
         "phasecut": (phasecut, -0.371537, 1e-4),
         "completion": (completion, -2970.806606, 1e-4),
         "so3": (so3, -101.0446081, 1e-4),
-        "max3cut_G14": (lambda: max3cut(*graph("G14")), 4219.66, 1e-4),
+        "max3cut_G14": (on("G14", max3cut), 4219.66, 1e-4),
         "sos": (sos_sphere, -2.65097, 1e-4),
-        "ising": (lambda: ising(graph("G22")), 8548.778, 1e-4),
-        "qubo": (lambda: qubo(graph("G22")), 8548.778, 1e-4),
+        "ising": (on("G22", lambda *graph: ising(graph)), 8548.778, 1e-4),
+        "qubo": (on("G22", lambda *graph: qubo(graph)), 8548.778, 1e-4),
     }
+    return {name: entry for name, entry in listed.items() if entry[0]}

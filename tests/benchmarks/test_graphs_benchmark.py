@@ -4,8 +4,9 @@ import sys
 
 import pytest
 
-from benchmarks import graphs, harness, real_graphs
+from benchmarks import harness
 from benchmarks.harness import Run
+from benchmarks.tables import graphs, real_graphs
 
 PENTAGON = 2.5 * (1 + math.cos(math.pi / 5))
 
@@ -45,14 +46,12 @@ def test_medians_and_ratios():
 @pytest.fixture
 def rows(tmp_path, capsys):
     (tmp_path / "C5.txt").write_text("5 5\n1 2 1\n2 3 1\n3 4 1\n4 5 1\n1 5 1\n")
-    (tmp_path / "maxcut.csv").write_text(f"file,relaxation\nC5.txt,{PENTAGON}\n")
     # n λ₂ / 4, less the share 1/25 of the constant vector that sides of 2 and 3 allow
-    (tmp_path / "bisection.csv").write_text(
-        f"file,relaxation\nC5.txt,{2.4 * (1 - math.cos(2 * math.pi / 5))}\n"
-    )
+    values = {"maxcut": PENTAGON, "bisect": 2.4 * (1 - math.cos(2 * math.pi / 5))}
 
-    def rows(*arguments):
-        graphs.main([str(tmp_path), "--repeats", "1", *arguments])
+    def rows(*arguments, problem="maxcut"):
+        given = ["--problem", problem, "--graphs", f"{tmp_path}/C5.txt={values[problem]}"]
+        graphs.main([str(tmp_path), *given, "--repeats", "1", "--methods", *arguments])
         lines = capsys.readouterr().out.splitlines()
         return [line[2:-2].split(" | ") for line in lines if line.startswith("| C5")]
 
@@ -61,8 +60,13 @@ def rows(tmp_path, capsys):
 
 def test_an_external_peer_is_timed_by_its_own_lines(rows):
     lines = f"reading\\n1 9\\n2 {PENTAGON * 1.0005}\\n3 {PENTAGON} more\\n4 {PENTAGON}\\n"
-    peers = ["--peer", f"good=sh -c 'printf \"{lines}\"'", "--peer", "poor=sh -c 'echo 6 9'"]
-    good, poor = rows("--solvers", *peers, "--accuracy", "1e-6", "1e-3")
+    peers = [
+        "--external",
+        f"good=sh -c 'printf \"{lines}\"'",
+        "--external",
+        "poor=sh -c 'echo 6 9'",
+    ]
+    good, poor = rows(*peers, "--accuracy", "1e-6", "1e-3")
     assert good[:5] == ["C5", "good", "", "2", "3"]
     assert poor[:5] == ["C5", "poor", "> 2", "–", "> 6"]
 
@@ -74,7 +78,7 @@ def test_an_external_peer_is_timed_by_its_own_lines(rows):
 def test_packaged_peers_reach_the_closed_form(rows, problem, peer, program):
     if not shutil.which(program):
         pytest.skip(f"{program} is not installed")
-    ((*_, seconds, _, _, note),) = rows("--problem", problem, "--solvers", peer)
+    ((*_, seconds, _, _, note),) = rows("--peer", peer, problem=problem)
     assert not seconds.startswith(">")
     assert not note
 
@@ -82,6 +86,7 @@ def test_packaged_peers_reach_the_closed_form(rows, problem, peer, program):
 def test_the_table_of_real_graphs(tmp_path, capsys):
     pytest.importorskip("pymetis")
     (tmp_path / "C5.txt").write_text("5 5\n1 2 1\n2 3 1\n3 4 1\n4 5 1\n1 5 1\n")
-    real_graphs.main([str(tmp_path / "C5.txt"), "--peer", f"sh -c 'echo 7 {PENTAGON}'"])
+    mixing = f"mixing=sh -c 'echo iter 1 time 7 fval {-PENTAGON}'"
+    real_graphs.main([str(tmp_path / "C5.txt"), "--peer", mixing])
     name, vertices, *cells = capsys.readouterr().out.splitlines()[2][2:-2].split(" | ")
     assert (name, vertices, cells[2], cells[5:]) == ("C5", "5", "7", ["2", "2", "2"])

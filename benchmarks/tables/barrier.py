@@ -1,6 +1,6 @@
 """The experiments of Bellavia, Gondzio and Porcelli, as Markdown tables.
 
-    python -m benchmarks.sdp.paper [G48 G57 G11 short MC1]
+    python -m benchmarks.tables.barrier [G48 G57 G11 short MC1]
 
 The instances are generated. Times are CPU seconds on one thread.
 """

@@ -1,6 +1,6 @@
 """Max-Cut on one thread and on two, in turn, beside a dense product that shows what two can gain.
 
-python -m benchmarks.threads GRAPH...
+python -m benchmarks.tables.threads GRAPH...
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Whole solves under each KKT back end, on one instance of each of the paper's three classes and ϑ.
 
-    python -m benchmarks.back_ends
+    python -m benchmarks.tables.back_ends
 
 A fixed back end is stopped once it has taken `--patience` times as long as `auto`.
 """

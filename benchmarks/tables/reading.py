@@ -1,4 +1,4 @@
-"""Reading graphs beside `numpy.loadtxt`: `python -m benchmarks.reading`.
+"""Reading graphs beside `numpy.loadtxt`: `python -m benchmarks.tables.reading`.
 
 `read_graph` checks the file and builds the sorted symmetric matrix; `loadtxt` only reads numbers.
 The times are CPU seconds, since the files come from the page cache.
@@ -33,7 +33,9 @@ FILES: list[tuple[str, str, str, str, dict[str, Any]]] = [
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.reading", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks.tables.reading", description=__doc__
+    )
     parser.add_argument("--repeats", type=int, default=5)
     repeats = parser.parse_args().repeats
     harness.print_titles(["two million edges", "MB", "read_graph", "loadtxt", "times faster"])

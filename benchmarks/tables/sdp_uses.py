@@ -1,31 +1,29 @@
-"""The bundle route beyond a cold solve of a file: CVXPY, warm starts, huge problems, odd cycles.
+"""Semidefinite programs beyond a cold solve of a file: CVXPY, warm starts and huge problems.
 
-    python -m benchmarks.sdp.uses DATA [cvxpy] [start] [hypercube] [completion] [cycles]
+    python -m benchmarks.tables.sdp_uses DATA [cvxpy] [start] [hypercube] [completion]
 
-DATA has gset/, biqmac/ and sdplib/. Times are CPU seconds on one thread. The tolerance is 1e-4, and
-1e-3 for theta_G51. The SDPLIB files have 1e-6, and go to the barrier method.
+Times are CPU seconds on one thread. The tolerance is 1e-4, and 1e-3 for theta_G51. The SDPLIB files
+have 1e-6, and go to the barrier method.
 """
 
 import argparse
 import resource
-import shutil
 import statistics
-import tempfile
 import time
 from collections.abc import Callable
-from importlib import import_module
 from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sp
+from threadpoolctl import threadpool_limits
 
 import conicbundle as cb
 from benchmarks import harness
 from benchmarks.harness import figure
-from benchmarks.sdp.peers import timed
-from benchmarks.workloads import models
+from benchmarks.suite.worker import import_all_solvers
+from benchmarks.workloads import models, public
 from benchmarks.workloads import semidefinite as problems
 from conicbundle.barrier.problem import Entries
 from conicbundle.interop.cvxpy import ConicBundleSolver
@@ -47,7 +45,7 @@ def clocked(
 
 
 def cvxpy(options: argparse.Namespace) -> None:
-    path = options.data / "gset/G1.txt"
+    path = public.find(options.data, "G1")
     harness.print_titles(["model", "status", "value", "compilation", "ours", "other"])
     named = {
         "Max-Cut, G1": models.cvx_maxcut(problems.gset(path)),
@@ -82,7 +80,7 @@ def start(options: argparse.Namespace) -> None:
             entries = Entries(*given.entries())
             old = cb.SemidefiniteProgram._from_entries(1.0 * given.b, sizes, entries)
         else:
-            old, tol = cb.read_sdpa(options.data / f"sdplib/{name}.dat-s"), 1e-6
+            old, tol = cb.read_sdpa(public.find(options.data, name)), 1e-6
         entries, change = old.entries, 1 + 0.01 * rng.standard_normal(len(old.entries.values))
         if name.startswith(("theta_", "hamming", "phasecut")):
             change = np.sqrt(change[entries.rows] * change[entries.columns])
@@ -130,34 +128,20 @@ def completion(_: argparse.Namespace, n: int = 20_000, rank: int = 3) -> None:
     print(f"completion: {result.status}, off by {error:.0e}; {seconds} s, {_peak()}")
 
 
-def cycles(options: argparse.Namespace) -> None:
-    """At 1e-3. BiqBin runs if it is given a file of parameters, which should say root = 1."""
-    harness.print_titles(["graph", "status", "bound", "ours", "BiqBin's root"])
-    for path in *sorted((options.data / "biqmac").iterdir()), options.data / "gset/G11.txt":
-        result, seconds = clocked(cb.maxcut, cb.read_graph(path), cuts="odd-cycle", tol=1e-3)
-        peer = ""
-        if options.biqbin and path.parent.name == "biqmac":
-            with tempfile.TemporaryDirectory() as folder:  # it writes beside its input
-                copy = shutil.copy(path, folder)
-                peer = figure(timed(["biqbin", copy, str(options.biqbin)], 120)[1])
-        harness.print_row([path.name, result.status, f"{result.upper_bound:.6g}", seconds, peer])
-
-
 def _peak() -> str:
     return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB for the process"
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (cvxpy, start, hypercube, completion, cycles)}
+    parts = {part.__name__: part for part in (cvxpy, start, hypercube, completion)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
     parser.add_argument("parts", nargs="+", choices=parts)
-    parser.add_argument("--biqbin", type=Path, metavar="PARAMETERS")
     options = parser.parse_args()
-    for route in "bundle_route", "graph_route":
-        import_module(f"conicbundle.sdp.{route}")
-    for name in options.parts:
-        parts[name](options)
+    import_all_solvers()
+    with threadpool_limits(1):
+        for name in options.parts:
+            parts[name](options)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The sparse block product against the memory bandwidth that a plain sum of two arrays reaches.
 
-python -m benchmarks.bandwidth
+python -m benchmarks.tables.bandwidth
 """
 
 import timeit

@@ -1,32 +1,31 @@
 """Max-Cut and bisection relaxations: conicbundle beside other solvers, as Markdown tables.
 
-    python -m benchmarks.graphs DATA --graphs G1 G11 --solvers auto bundle dsdp csdp scs \\
-        --peer "mixing=/path/to/wrapper 24" --accuracy 1e-3 1e-6
-
-DATA holds the graphs, and their reference values in maxcut.csv (columns `file`,
-`relaxation_at_least`, `relaxation_at_most`) and bisection.csv (`file`, `relaxation`).
+    python -m benchmarks.tables.graphs DATA --graphs G1 G11 --methods auto bundle \\
+        --peer csdp --peer "mixing=/path/to/mixing -k 24" --accuracy 1e-3 1e-6
 
 Our time is `seconds.solve`, to our own proved stop. A peer's time is when its objective first comes
 within the accuracy of the reference, without its reading time; there it is stopped. The column
 `ratio` is a solver's time over that of the first solver.
 
-A peer that you have built is a command. It gets the path of the graph's file as its last argument,
-and prints and flushes a line `SECONDS OBJECTIVE` whenever it has a new value of the relaxation,
-with the seconds since it finished reading. Further fields, and other lines, are ignored.
+Any other solver can run as an external command. It gets the path of the graph's file as its last
+argument, and prints and flushes a line `SECONDS OBJECTIVE` whenever it has a new value of the
+relaxation, with the seconds since it finished reading. Other fields and lines are ignored.
 """
 
 import argparse
-import csv
+import shlex
 import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks import graph_solvers, harness
-from benchmarks.graph_solvers import OUR_METHODS, PACKAGED_PEERS, Task
+from benchmarks import harness, peers
 from benchmarks.harness import Run
+from benchmarks.peers.graphs import SOLVERS, Task, run_external
+from benchmarks.tables.command import OUR_METHODS, run_ours
+from benchmarks.workloads import public
 
-_REFERENCE_FILES = {"maxcut": "maxcut.csv", "bisect": "bisection.csv"}
+_REFERENCES = {"maxcut": public.MAXCUT, "bisect": public.BISECTION}
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -55,21 +54,22 @@ def main(arguments: list[str] | None = None) -> None:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="python -m benchmarks.graphs",
+        prog="python -m benchmarks.tables.graphs",
         description=__doc__,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
     add("data", type=Path, metavar="DATA")
-    add("--problem", choices=_REFERENCE_FILES, default="maxcut")
+    add("--problem", choices=_REFERENCES, default="maxcut")
     add(
         "--graphs",
         nargs="+",
         metavar="GRAPH",
         help="names in DATA, or FILE=REFERENCE (default: all)",
     )
-    add("--solvers", nargs="*", choices=OUR_METHODS + PACKAGED_PEERS, default=["auto", "bundle"])
-    add("--peer", action="append", default=[], metavar="NAME=COMMAND", help="a solver you built")
+    add("--methods", nargs="*", choices=OUR_METHODS, default=["auto", "bundle"])
+    add("--peer", action="append", default=[], metavar="NAME[=COMMAND]", help="as for make bench")
+    add("--external", action="append", default=[], metavar="NAME=COMMAND", help="any other solver")
     add("--accuracy", nargs="+", type=float, default=[1e-6], help="one or more (default: 1e-6)")
     add("--repeats", type=int, default=3, help="(default: 3)")
     add("--threads", type=int, default=1, help="(default: 1)")
@@ -78,37 +78,31 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _solvers(options: argparse.Namespace) -> dict[str, Callable[[Task], Run]]:
-    for program in graph_solvers.missing_programs(options.solvers):
-        raise ValueError(f"{program} is not installed; Debian has dsdp and coinor-csdp")
-    if options.problem == "bisect" and {*options.solvers} - {*OUR_METHODS, "csdp"}:
-        raise ValueError("of the packaged peers, only csdp is set up for bisection")
-    solvers: dict[str, Callable[[Task], Run]] = {
-        name: partial(graph_solvers.run_ours, method=name)
-        if name in OUR_METHODS
-        else partial(graph_solvers.run_packaged, peer=name)
-        for name in options.solvers
-    }
-    for peer in options.peer:
-        name, _, command = peer.partition("=")
+    solvers = {name: partial(run_ours, method=name) for name in options.methods}
+    for name, command in peers.locate(options.peer).items():
+        if name not in SOLVERS[options.problem]:
+            raise ValueError(f"{name} is not set up for {options.problem}")
+        solvers[name] = partial(SOLVERS[options.problem][name], command=command)
+    for external in options.external:
+        name, _, command = external.partition("=")
         if not command:
-            raise ValueError(f"--peer takes NAME=COMMAND, not {peer!r}")
-        solvers[name] = partial(graph_solvers.run_external, command=command)
+            raise ValueError(f"--external takes NAME=COMMAND, not {external!r}")
+        solvers[name] = partial(run_external, command=shlex.split(command))
     return solvers
 
 
 def _graphs(options: argparse.Namespace) -> list[tuple[Path, float]]:
-    known = {}
-    with (options.data / _REFERENCE_FILES[options.problem]).open() as file:
-        for row in csv.DictReader(file):
-            bounds = [float(row[title]) for title in row if title.startswith("relaxation")]
-            path = (options.data / row["file"]).resolve()
-            known[_name(path)] = path, sum(bounds) / len(bounds)
+    references = _REFERENCES[options.problem]
+    files = public.present(options.data, references)
+    known = {name: (path, references[name]) for name, path in files.items()}
     for graph in options.graphs or ():
         path, given, reference = graph.rpartition("=")
         if given:
             known[graph] = Path(path).resolve(strict=True), float(reference)
         elif graph not in known:
-            raise ValueError(f"{graph} has no reference value; these have: {' '.join(known)}")
+            raise ValueError(f"{graph} has no file or no reference; these have: {' '.join(known)}")
+    if not known:
+        raise ValueError(f"{options.data} has none of the public graphs")
     return [known[graph] for graph in options.graphs or known]
 
 
@@ -126,18 +120,17 @@ def _print_graph(graph: Path, runs: dict[str, Run]) -> None:
 
 def _print_summary(results: list[dict[str, Run]]) -> None:
     ours = [name for name in results[0] if name in OUR_METHODS]
-    peers = {name: [runs[name] for runs in results] for name in results[0] if name not in ours}
-    if not ours or not peers:
+    others = {name: [runs[name] for runs in results] for name in results[0] if name not in ours}
+    if not ours or not others:
         return
-    if len(peers) > 1:
-        peers["the fastest on each graph"] = [
-            min(runs, key=lambda run: (not run.reached, run.seconds))
-            for runs in zip(*peers.values(), strict=True)
+    if len(others) > 1:
+        others["the fastest on each graph"] = [
+            harness.fastest(runs) for runs in zip(*others.values(), strict=True)
         ]
     print("\nThe peer's time over ours:\n")
     harness.print_titles(["method", "peer", "geometric mean", "least"])
     for method in ours:
-        for peer, peer_runs in peers.items():
+        for peer, peer_runs in others.items():
             pairs = [(runs[method], run) for runs, run in zip(results, peer_runs, strict=True)]
             least = min(pairs, key=lambda pair: pair[1].seconds / pair[0].seconds)
             harness.print_row([method, peer, harness.speedup(pairs), harness.speedup([least])])

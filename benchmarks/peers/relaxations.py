@@ -1,7 +1,7 @@
 """The relaxations of a graph in the forms that other solvers take.
 
-As a program, `python -m benchmarks.relaxations GRAPH` solves the Max-Cut relaxation with SCS, and
-prints SCS's log of each iteration as CSV.
+As a program, `python -m benchmarks.peers.relaxations GRAPH` solves the Max-Cut relaxation with SCS,
+and prints SCS's log of each iteration as CSV.
 """
 
 import sys
@@ -10,11 +10,17 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle.io.graph_file import read_graph
-from conicbundle.runtime.arrays import Sparse
+from conicbundle import read_graph
 
 
-def quarter_laplacian_triangle(graph_file: Path) -> Sparse:
+def write_rudy(graph: object, target: Path) -> None:
+    """Of a `Graph` or an adjacency matrix. Whole weights are written as such."""
+    edges = sp.triu(getattr(graph, "adjacency", graph), format="coo")
+    table = np.column_stack([edges.row + 1, edges.col + 1, edges.data])
+    np.savetxt(target, table, "%d %d %.17g", header=f"{edges.shape[0]} {edges.nnz}", comments="")
+
+
+def quarter_laplacian_triangle(graph_file: Path) -> sp.coo_array:
     adjacency = read_graph(graph_file).adjacency
     return sp.triu(sp.diags_array(adjacency.sum(axis=1)) - adjacency, format="coo") / 4
 

@@ -1,6 +1,6 @@
 """Sums of many oracles: how the work grows with their number, and what a second worker gains.
 
-python -m benchmarks.sums
+python -m benchmarks.tables.sums
 """
 
 import argparse
@@ -11,92 +11,56 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import repeat
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.optimize import linprog
 
 import conicbundle as cb
 from benchmarks.harness import figure, print_row, print_titles
+from benchmarks.workloads import sums
+from benchmarks.workloads.sums import WIDTH, Pieces
 
-WIDTH, PIECES = 12, 40
 REPEATS = 7
 
 
-class Pieces(cb.Oracle):
-    """The largest of some affine functions. It times itself, and can be made costly."""
-
+class TimedPieces(Pieces):
     seconds = 0.0
-
-    def __init__(self, rng, busy_loops=0):
-        half = rng.standard_normal((PIECES // 2, WIDTH))
-        self.matrix, self.offset = np.vstack([half, -half]), rng.standard_normal(PIECES)
-        self.busy_loops = busy_loops
 
     def evaluate(self, y):
         began = time.perf_counter()
-        for _ in range(self.busy_loops):
+        answer = super().evaluate(y)
+        TimedPieces.seconds += time.perf_counter() - began
+        return answer
+
+
+class CostlyPieces(Pieces):
+    def evaluate(self, y):
+        for _ in range(1_000_000):
             pass
-        values = self.matrix @ y + self.offset
-        top = values.argmax()
-        Pieces.seconds += time.perf_counter() - began
-        return values[top], self.matrix[top]
-
-
-def random_sum(count, layout, busy_loops=0):
-    """Ten variables an oracle. Each sees its own, and two of its neighbour's or of anyone's."""
-    rng, size = np.random.default_rng(0), 10 * count
-    windows = (10 * np.arange(count)[:, None] + np.arange(WIDTH)) % size
-    if layout == "scattered":
-        windows[:, 10:] = rng.integers(size, size=(count, WIDTH - 10))
-    return [Pieces(rng, busy_loops) for _ in range(count)], windows, size
-
-
-def composed(pieces, windows):
-    return [cb.Compose(f, variables=at) for f, at in zip(pieces, windows, strict=True)]
-
-
-def minimum_by_highs(pieces, windows, size):
-    unit = sp.eye_array(size, format="csr")
-    rows = sp.vstack(
-        [sp.csr_array(f.matrix) @ unit[at] for f, at in zip(pieces, windows, strict=True)]
-    )
-    epigraph = sp.hstack([rows, -sp.kron(sp.eye_array(len(pieces)), np.ones((PIECES, 1)))])
-    costs, offsets = np.append(np.zeros(size), np.ones(len(pieces))), [f.offset for f in pieces]
-    return linprog(
-        costs, epigraph, -np.concatenate(offsets), bounds=(None, None), method="highs-ipm"
-    ).fun
+        return super().evaluate(y)
 
 
 def scaling_row(count, layout, individual, time_limit):
-    pieces, windows, size = random_sum(count, layout)
+    problem = sums.problem(count, layout, TimedPieces)
     began = time.perf_counter()
     result = cb.minimize(
-        composed(pieces, windows),
-        np.zeros(size),
-        tol=1e-4,
-        individual=individual,
-        time_limit=time_limit,
+        problem.f, problem.y0, tol=1e-4, individual=individual, time_limit=time_limit
     )
     seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    exact, overhead = (
-        minimum_by_highs(pieces, windows, size),
-        (seconds - Pieces.seconds) / result.nit,
-    )
+    exact, overhead = problem.lp(), (seconds - TimedPieces.seconds) / result.nit
     error = f"{(result.fun - exact) / abs(exact):.1e}"
     models = "automatic" if individual is None else f"{individual} individual"
     figures = map(figure, (seconds, 1e3 * overhead / count, peak / 1e3))
-    return count, size, layout, models, result.status, result.nit, error, *figures
+    return count, len(problem.y0), layout, models, result.status, result.nit, error, *figures
 
 
 def parallel_seconds(workers, context):
     """For some steps, and for as many calls that wait for nothing: the most that workers gain."""
-    pieces, windows, size = random_sum(32, "chain", busy_loops=1_000_000)
+    oracles, start, *_ = sums.problem(32, "chain", CostlyPieces)
+    bare = CostlyPieces(np.random.default_rng(0))
     with ProcessPoolExecutor(workers, context) as executor:
-        oracles = composed(pieces, windows)
-        cb.minimize(oracles, np.zeros(size), executor=executor, max_iter=0)  # The workers start.
+        cb.minimize(oracles, start, executor=executor, max_iter=0)  # The workers start.
         began = time.perf_counter()
-        calls = cb.minimize(oracles, np.zeros(size), executor=executor, max_iter=4).nfev
+        calls = cb.minimize(oracles, start, executor=executor, max_iter=4).nfev
         solved = time.perf_counter()
-        list(executor.map(Pieces.evaluate, calls * pieces, repeat(np.zeros(WIDTH))))
+        list(executor.map(bare.evaluate, repeat(np.zeros(WIDTH), calls * len(oracles))))
         return solved - began, time.perf_counter() - solved
 
 

@@ -1,0 +1,92 @@
+"""The public graphs and SDPs, with their values. docs/benchmarks.md says where each comes from."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+# The relaxations' values. Each lies between a feasible matrix and a dual point proved by Cholesky.
+MAXCUT = {
+    "G1": 12083.1977,
+    "G6": 2656.15957,
+    "G11": 629.164786,
+    "G14": 3191.56682,
+    "G18": 1166.01004,
+    "G22": 14135.9458,
+    "G27": 4141.6595,
+    "G32": 1567.63965,
+    "G35": 8014.73974,
+    "G43": 7032.22188,
+    "G48": 5999.99998,
+    "G51": 4006.25554,
+    "G55": 11039.4605,
+    "G56": 4760.00964,
+    "G57": 3885.48919,
+    "G60": 15222.2681,
+    "G62": 5430.91044,
+    "G63": 28244.418,
+    "G65": 6205.53823,
+    "G66": 7077.21376,
+    "G67": 7744.43652,
+    "G70": 9861.52393,
+    "G81": 15656.1949,
+    "g05_60.0": 550.045423,
+    "g05_80.0": 950.920867,
+    "pm1s_80.0": 90.287453,
+    "pm1d_80.0": 269.97309,
+    "w01_100.0": 740.883268,
+}
+# By CSDP 6.2.
+BISECTION = {"g05_60.0": 356.30975, "G14": 834.57221, "G43": 2946.5164, "add20": 403.18094}
+# By CSDP 6.2, in SDPLIB's sign convention. SDPLIB's own table is wrong for maxG51.
+SDPLIB = {
+    "arch0": 0.56651727,
+    "control1": 17.784627,
+    "control2": 8.3,
+    "gpp100": -44.943551,
+    "gpp124-2": -46.862295,
+    "gpp250-2": -81.868959,
+    "gpp500-3": -513.0176,
+    "hinf1": 2.032631,
+    "maxG11": 629.16478,
+    "maxG51": 4006.2555,
+    "mcp100": 226.15735,
+    "mcp124-1": 141.99048,
+    "mcp250-1": 317.26434,
+    "mcp500-4": 3566.738,
+    "qap5": -436.0,
+    "qpG11": 2448.6591,
+    "ss30": 20.239511,
+    "theta1": 23.0,
+    "theta2": 32.879169,
+    "theta3": 42.166982,
+    "theta4": 50.321222,
+    "thetaG11": 400.0,
+    "truss1": -8.9999963,
+    "truss4": -9.0099963,
+    "truss5": -132.63568,
+}
+SDPLIB_WITHOUT_OPTIMUM = {"infd1": "unbounded", "infp1": "infeasible"}
+BIQMAC = "g05_60.0", "g05_80.0", "pm1d_80.0", "pm1s_80.0", "w01_100.0"
+MESHES_AND_NETWORKS = (
+    "hep-th",
+    "crack",
+    "PGPgiantcompo",
+    "4elt",
+    "astro-ph",
+    "memplus",
+    "fe_body",
+    "t60k",
+    "wing",
+    "finan512",
+)
+
+
+def find(data: Path, name: str) -> Path | None:
+    """The file in a folder of `data` that has this name, with or without its usual ending."""
+    files = (
+        path for end in ("", ".txt", ".graph", ".dat-s") for path in data.glob(f"*/{name}{end}")
+    )
+    return next((path.resolve() for path in files if path.is_file()), None)
+
+
+def present(data: Path, names: Iterable[str]) -> dict[str, Path]:
+    return {name: path for name in names if (path := find(data, name))}
