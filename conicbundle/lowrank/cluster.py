@@ -2,7 +2,7 @@
 
 At a solution, the matrix is a multiple of I on the range of X. An error in y splits that
 eigenvalue, and so raises λmax in first order. To level the cluster again is a linear least-squares
-problem, and what is then left of the error is of second order.
+problem, and what is then left of the error is of second order, as in Overton's method.
 """
 
 from dataclasses import dataclass
@@ -20,10 +20,6 @@ from conicbundle.runtime.limits import check_time
 
 # The cluster reaches so many times as far below X's own value as it does above.
 DEPTH = 3.0
-# It also has each direction whose part of X is this share of the mean.
-STRONG = 0.1
-# The matrix's diagonal stands in for the matrix, whose inverse is about so much larger.
-SOFTNESS = 1.3
 MOST_ITERATIONS = 10
 
 
@@ -47,23 +43,21 @@ class Cluster:
         """The images are under −S, the matrix less X's value, and `diagonal` is that of S."""
         gram, product = (factor.T @ factor).astype(float), (factor.T @ images).astype(float)
         values, weights = ritz_pairs(gram, product, float(np.finfo(factor.dtype).eps))
-        shares = ((gram @ weights) ** 2).sum(axis=0) / gram.trace()
-        is_near = _is_near(values, shares * len(values), former_height)
+        is_near = _is_near(values, former_height)
         values, weights = values[is_near], weights[:, is_near].astype(factor.dtype)
         vectors = factor @ weights
         residuals = images @ weights
         residuals -= vectors * values.astype(factor.dtype)
         # A matrix may have no diagonal to speak of.
         diagonal = np.maximum(diagonal, np.linalg.norm(images) or 1)
-        residuals *= np.sqrt(SOFTNESS / diagonal).astype(factor.dtype)[:, None]
+        residuals *= np.sqrt(1 / diagonal).astype(factor.dtype)[:, None]
         return cls(values, vectors, (residuals.T @ residuals).astype(float))
 
     @classmethod
-    def exactly(cls, matrix: Floats, factor: Floats, former_height: float) -> Self:
+    def exactly(cls, matrix: Floats, former_height: float) -> Self:
         """That of −S itself. If X is not unique, it has vectors that the factor does not see."""
         values, vectors = np.linalg.eigh(matrix)
-        shares = ((factor.T @ vectors) ** 2).sum(axis=0) / np.vdot(factor, factor)
-        is_near = _is_near(values, shares * factor.shape[1], former_height)
+        is_near = _is_near(values, former_height)
         return cls(values[is_near], vectors[:, is_near], np.zeros((is_near.sum(),) * 2))
 
     @cached_property
@@ -106,9 +100,9 @@ class Cluster:
         return step
 
 
-def _is_near(values: Floats, strengths: Floats, former_height: float) -> Mask:
-    is_high = values >= -DEPTH * max(abs(values[-1]), former_height)
-    return np.logical_or(is_high, strengths >= STRONG)
+def _is_near(values: Floats, former_height: float) -> Mask:
+    is_near: Mask = values >= -DEPTH * max(abs(values[-1]), former_height)
+    return is_near
 
 
 def _largest_eigenvalue(matrix: Floats) -> float:

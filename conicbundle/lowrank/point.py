@@ -101,20 +101,14 @@ class Point:
         if self.has_exact_cluster:
             identity = np.eye(len(self.V))
             matrix = self.problem.function.operator(self.y) @ identity - self.level * identity
-            return Cluster.exactly(matrix, self.V, self.former_height)
+            return Cluster.exactly(matrix, self.former_height)
         return Cluster.of(self.V, self.gradient, self._slack_diagonal, self.former_height)
 
-    def squared_distance(self, residual: Floats) -> float:
-        """About how far V has to move to remove a residual."""
-        problem = self.problem
-        violation = problem.violation(residual) / problem.trace
-        mean_row = self.trace / problem.trace / problem.order or 1e-300
-        return float(violation**2 @ (1 / self.metric)) / (4 * mean_row)
-
     def projection_cost(self, residual: Floats) -> float:
-        """What that move adds to ⟨S, X⟩."""
-        curvature = float(self._slack_diagonal.mean())
-        return self.problem.trace * curvature * self.squared_distance(residual)
+        """About ⟨S, DDᵀ⟩, for the least change D of the factor that removes this residual."""
+        violation, mean_row = self.problem.violation(residual), self.trace / self.problem.order
+        squared_distance = float(violation**2 @ (1 / self.metric)) / (4 * mean_row or 1e-300)
+        return float(self._slack_diagonal.mean()) * squared_distance
 
     @property
     def is_free(self) -> Mask:

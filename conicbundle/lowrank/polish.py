@@ -20,20 +20,18 @@ from conicbundle.runtime.threads import blas_threads_for
 
 # Each of the polish's errors is aimed at this share of what is allowed.
 AIM = 0.25
-# No cluster is looked at while λmax is off by more than so many times what is allowed.
-FARTHEST = 300.0
-# A projection leaves this share of the residual. Its weight is lower by the square of that.
+# A projection leaves at most this share of the residual, with a weight lower by its square.
 LEFT = 0.03
-MOST_STEPS = 80
-MOST_LEVELLINGS, MOST_PROJECTIONS = 2, 3
-WEAK, FADED = 0.03, 1e-6
-HIGHEST, LOWEST = 3.0, 0.003
+MOST_STEPS, MOST_LEVELLINGS = 80, 2
+# The step from an earlier solution has a weight between these multiples of that solution's.
+LOWEST, HIGHEST = 0.003, 3.0
 
 
 class Polish:
     def __init__(self, goal: Goal, rng: np.random.Generator) -> None:
         self._goal, self._rng = goal, rng
-        self._levels_below, self._projects_below = FARTHEST, math.inf
+        # After a failure, the next attempt waits until the error has halved.
+        self._levels_below = self._projects_below = math.inf
         self._from_start: Point | None = None
 
     @blas_threads_for(0)
@@ -77,8 +75,9 @@ class Polish:
             if not _dual_error(at, now) <= room:
                 self._levels_below = error / 2
                 return None
-        at, shortfall = self._projected(at, wanted, limits)
-        if shortfall <= wanted:
+        if (shortfall := self._goal.judge(at).shortfall) > wanted:
+            at = _projected(at, min(AIM / shortfall, LEFT), limits)
+        if self._goal.judge(at).shortfall <= wanted:
             return at
         self._projects_below = now.shortfall / 2
         return None
@@ -105,26 +104,17 @@ class Polish:
         )
         return at.with_top(max(at.top, float(found.values[0] + found.error)))
 
-    def _projected(self, at: Point, wanted: float, limits: Limits) -> tuple[Point, float]:
-        """The same y with an X that is nearly feasible, and its shortfall."""
-        assert at.weight is not None
-        problem, y, weight, now = at.problem, at.y, at.weight, self._goal.judge(at)
-        # An inequality with a multiplier has to hold as an equation.
-        lower = np.where(y > problem.lower, -np.inf, 0)
-        upper = np.where(y < problem.upper, np.inf, 0)
-        for _ in range(MOST_PROJECTIONS):
-            if (before := now.shortfall) <= wanted:
-                break
-            share = min(AIM / before, LEFT)
-            lagrangian = at.lagrangian(share * LEFT * weight)._replace(lower=lower, upper=upper)
-            squares = np.einsum("ij,ij->j", at.V, at.V).clip(1e-300)
-            is_weak = squares < WEAK * math.sqrt(at.squared_distance(at.residual))
-            V = at.V * np.where(is_weak, FADED / np.sqrt(squares), 1)
-            V = ascended(lagrangian, V, limits.deadline, Stop(share, MOST_STEPS))
-            now = self._goal.judge(at := Point.of(problem, y, V, weight).with_top(at.top))
-            if _dual_error(at, now) > wanted or now.shortfall > before / 1.5:
-                break
-        return at, now.shortfall
+
+def _projected(at: Point, share: float, limits: Limits) -> Point:
+    """The same y, with an X that has about this share of the residual."""
+    assert at.weight is not None
+    # An inequality with a multiplier has to hold as an equation.
+    lagrangian = at.lagrangian(share * LEFT * at.weight)._replace(
+        lower=np.where(at.y > at.problem.lower, -np.inf, 0),
+        upper=np.where(at.y < at.problem.upper, np.inf, 0),
+    )
+    V = ascended(lagrangian, at.V, limits.deadline, Stop(share, MOST_STEPS))
+    return Point.of(at.problem, at.y, V, at.weight).with_top(at.top)
 
 
 def _dual_error(at: Point, now: Assessment) -> float:

@@ -54,7 +54,7 @@ def test_levelling_moves_only_what_may_move():
 def test_the_exact_cluster_has_the_vectors_that_the_factor_misses():
     basis = np.linalg.qr(np.random.default_rng(0).standard_normal((ORDER, ORDER)))[0]
     values = np.append([1e-3, 0, 0, -1e-3], -np.ones(ORDER - RANK))
-    cluster = Cluster.exactly((basis * values) @ basis.T, basis[:, 1:3], 0)
+    cluster = Cluster.exactly((basis * values) @ basis.T, 0)
     assert cluster.values == pytest.approx([-1e-3, 0, 0, 1e-3], abs=1e-14)
     assert (cluster.height, cluster.height_if_level) == pytest.approx((1e-3, 0))
     assert np.linalg.norm(basis[:, RANK:].T @ cluster.vectors) < 1e-12

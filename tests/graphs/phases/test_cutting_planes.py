@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import cvxpy as cp
 import networkx as nx
@@ -7,7 +8,11 @@ import pytest
 import scipy.sparse as sp
 
 import conicbundle as cb
+from conicbundle.graphs.cuts.odd_cycles import OddCycles
 from conicbundle.graphs.partition import Partitioning
+from conicbundle.graphs.phases import cutting_planes
+from conicbundle.graphs.relaxation.inequalities import Cuts
+from conicbundle.lowrank.augmented_lagrangian import AugmentedLagrangian
 from tests.graphs.proofs import all_cuts, check, quarter_laplacian
 
 
@@ -110,3 +115,55 @@ def test_a_run_with_cuts_is_resumed_with_them(tmp_path):
     assert (
         resumed.upper_bound <= first.upper_bound * (1 + 1e-5) < cb.maxcut(adjacency).lower_bound - 3
     )
+
+
+@pytest.mark.parametrize(("kkt", "method"), [(None, "low-rank"), ("direct", "bundle")])
+def test_the_phase_names_the_method_that_ran(kkt, method):
+    result = cb.maxcut(cb.rudy("-rnd_graph 25 40 1"), cuts="odd-cycle", kkt=kkt, tol=1e-3)
+    assert (result.phases[-1]["name"], result.phases[-1]["method"]) == ("odd-cycle", method)
+
+
+def with_a_rise(monkeypatch, is_rising):
+    """The chosen steps end at multipliers that are far worse than those before them."""
+    step = AugmentedLagrangian.step
+
+    def spoilt(self, gaps, limits):
+        step(self, gaps, limits)
+        if is_rising(self.counts[0]):
+            at = replace(self.point, y=self.point.y + np.eye(1, len(self.point.y))[0])
+            self._evaluate(at, at.V, 1e-6, limits)
+
+    monkeypatch.setattr(AugmentedLagrangian, "step", spoilt)
+
+
+def test_a_checkpoint_keeps_the_best_multipliers(monkeypatch, tmp_path):
+    graph, options = cb.rudy("-rnd_graph 60 20 1"), {"cuts": "odd-cycle", "method": "bundle"}
+    steps = cb.maxcut(graph, method="bundle", tol=1e-3).iterations + 6
+    with_a_rise(monkeypatch, lambda step: step >= 5)
+    first = cb.maxcut(graph, max_iter=steps, checkpoint=tmp_path / "c", **options)
+    resumed = cb.maxcut(graph, max_iter=0, resume=tmp_path / "c", **options)
+    check(graph.adjacency, resumed)
+    assert resumed.upper_bound == pytest.approx(first.upper_bound, rel=1e-5)
+    assert resumed.upper_bound < cb.maxcut(graph).lower_bound - 1
+
+
+def test_one_rise_of_the_function_is_not_taken_for_tailing_off(monkeypatch):
+    monkeypatch.setattr(cutting_planes, "WINDOW", 5)
+    with_a_rise(monkeypatch, lambda step: step == 5)
+    result = cb.maxcut(cb.rudy("-rnd_graph 60 20 1"), cuts="odd-cycle", tol=1e-4)
+    assert result.phases[-1]["iterations"] > 5
+
+
+def test_cuts_may_have_any_right_hand_side(monkeypatch):
+    """Every cut of K₅ has Σ Xᵢⱼ ≥ −2, which the triangles do not imply."""
+
+    def pentagon(self, x, most):
+        rows = sp.csr_array(np.full((int(x.sum() < -2 - 1e-9), 10), -0.5))
+        return Cuts(self.tails, self.heads, rows, np.ones(rows.shape[0]))
+
+    complete = 1 - np.eye(5)
+    assert cb.maxcut(complete, cuts="odd-cycle").upper_bound == pytest.approx(6.25, rel=1e-5)
+    monkeypatch.setattr(OddCycles, "violated_by", pentagon)
+    result = cb.maxcut(complete, cuts="odd-cycle")
+    assert (result.status, result.certified) == ("optimal", True)
+    assert 6 <= result.upper_bound <= 6 + 1e-4
