@@ -15,7 +15,7 @@ from conicbundle.graphs.relaxation.scaled_form import Estimate
 from conicbundle.graphs.relaxation.spectrum import Repair, Spectrum
 from conicbundle.proof.definiteness import Orderings, Prover
 from conicbundle.proof.policy import ProofPolicy
-from conicbundle.runtime.arrays import Floats, Sparse, with_narrow_indices
+from conicbundle.runtime.arrays import Sparse, with_narrow_indices
 from conicbundle.runtime.limits import Limits, OutOfTimeError
 from conicbundle.runtime.progress import Progress
 
@@ -41,7 +41,6 @@ class Certifier:
         self._policy, self._progress, self._limits = ProofPolicy(mode, orderings), progress, limits
         self.spectrum = Spectrum(self._form, rng)
         self._prover: Prover | None = None
-        self._searched: tuple[Floats, float, bool] | None = None  # y, its shift, and if that is all
         self._margin = 0.0  # what the last proof added for its rounding errors
 
     def plan(self) -> None:
@@ -70,32 +69,27 @@ class Certifier:
 
     def attempt(self, estimate: Estimate, lowest: float, highest: float) -> Dual | None:
         """A bound of about `highest` or less, for multipliers that seem to give `lowest`."""
+        room = highest - estimate.value
         with self._limits().overriding():
             if self.reason_against_proof is None:
                 # A proof fails only at its end, so a dear one waits for a much cheaper test.
-                room = highest - estimate.value
-                if not self._is_quicker_than_search(room / 9) and self.is_infeasible_by(
-                    estimate, room
-                ):
+                is_dear = not self._is_quicker_than_search(room / 9)
+                if is_dear and self.is_infeasible_by(estimate, room):
                     return None
                 return self._prove_within(estimate, lowest, highest)
             with self._progress.working("estimating the bound"):
-                found, error, missing = self._search(
-                    estimate, (highest - lowest) / 3, highest - estimate.value
-                )
+                precision = (highest - lowest) / 3
+                found, error, missing = self.spectrum.repaired(estimate, precision, threshold=room)
         value = max(lowest, found.value)
         is_within = value + error / 2 + missing < highest
         return self._raised(found, value, highest - value) if is_within else None
 
     def is_infeasible_by(self, estimate: Estimate, amount: float) -> bool:
         """Whether the shift to feasibility costs more than that, by the quicker of two tests."""
-        if self._searched is not None and self._searched[0] is estimate.y:
-            _, shift, is_all = self._searched
-            if shift > amount or is_all:
-                return shift > amount
         if self.reason_against_proof is None and self._is_quicker_than_search(amount):
             return self._prove(estimate, estimate.value, amount) is None
-        return self._search(estimate, amount / 2, amount).estimate.value - estimate.value > amount
+        repair = self.spectrum.repaired(estimate, amount / 2, threshold=amount)
+        return repair.estimate.value - estimate.value > amount
 
     def best_bound(self, estimate: Estimate, precision: float) -> Dual | None:
         """What an unfinished run's multipliers give, to about this precision."""
@@ -119,11 +113,6 @@ class Certifier:
                 if dual is not None and dual.value <= found.value + slack:
                     dual = None
         return dual
-
-    def _search(self, estimate: Estimate, precision: float, threshold: float) -> Repair:
-        repair = self.spectrum.repaired(estimate, precision, threshold=threshold)
-        self._searched = estimate.y, repair.estimate.value - estimate.value, not repair.missing
-        return repair
 
     def _last_repairs(self, estimate: Estimate, precision: float) -> list[Repair]:
         """Early in a bisection, the classical spectral bound is better than the run's own."""
@@ -153,11 +142,10 @@ class Certifier:
         return found
 
     def _is_quicker_than_search(self, precision: float) -> bool:
+        """A search takes about √(width of the spectrum / precision) products."""
         products = max(3 * math.sqrt(float(self._form.row_sums.sum()) / precision), 100)
-        return (
-            self._prover is not None
-            and self._prover.cost.seconds < products * self._product_seconds
-        )
+        assert self._prover is not None
+        return self._prover.cost.seconds < products * self._product_seconds
 
     @property
     def _search_seconds(self) -> float:
