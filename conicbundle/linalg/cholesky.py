@@ -36,7 +36,6 @@ class Factor:
     solve: Callable[[Floats], Floats]
     log_determinant: float
     entries: int
-    lu: Any = None  # SuperLU's part, whose asymmetry a proof has to account for
 
 
 class Cholesky:
@@ -93,7 +92,7 @@ class Cholesky:
             if lu is None or not _are_positive(pivots := lu.U.diagonal()[:head]):
                 return None
             if head == size:
-                return self._factor(lu.solve, pivots, lu)
+                return self._factor(lu.solve, pivots)
             coupling = elimination.scale_columns(lu.L[head:, :head], np.sqrt(pivots))
             block = elimination.negated_gram(coupling)
         else:
@@ -103,11 +102,11 @@ class Cholesky:
         if core is None:
             return None
         solve = partial(_solve_in_two_parts, lu, core) if head else partial(_solve_densely, core)
-        return self._factor(solve, np.append(pivots, core.diagonal() ** 2), lu)
+        return self._factor(solve, np.append(pivots, core.diagonal() ** 2))
 
-    def _factor(self, solve: Callable[[Floats], Floats], pivots: Floats, lu: Any = None) -> Factor:
+    def _factor(self, solve: Callable[[Floats], Floats], pivots: Floats) -> Factor:
         log_determinant = float(np.log(pivots).sum())
-        return Factor(partial(_solve, solve, self.ordering), log_determinant, self.entries, lu)
+        return Factor(partial(_solve, solve, self.ordering), log_determinant, self.entries)
 
 
 def as_rows(matrix: Sparse) -> Sparse:

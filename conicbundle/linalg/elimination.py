@@ -57,7 +57,6 @@ class Route:
     library: Library
     head: int
     nanoseconds: float
-    memory: int  # the peak of a proof, which also copies the factors of SuperLU
 
 
 def route_by(library: Library, ordering: Ordering, head: int) -> Route:
@@ -66,18 +65,14 @@ def route_by(library: Library, ordering: Ordering, head: int) -> Route:
     heights = ordering.heights[:head]
     entries, flops = float(heights.sum()), float(np.square(heights).sum())
     if library is Library.SIMPLICIAL_CHOLMOD:
-        time, memory = 1e5 + 100 * size + ordering.flops, 13.0 * ordering.entries
+        time = 1e5 + 100 * size + ordering.flops
     elif library is Library.SUPERNODAL_CHOLMOD:
         time = 1e5 + 3000 * size + flops / 14
-        memory = 12 * entries + 8 * float(heights.max(initial=0)) ** 2
     else:
         time = core**3 / 50 + 2 * core**2
-        memory = 8 * core * (core + min(head, _BLOCK)) + 75 * entries
         if head:
             time += (2e6 if core else 3e5) + 500 * size + 150 * entries + flops / 2
-            light = np.minimum(heights, _DENSE_SHARE * core)
-            memory += 12 * min(core**2, float(np.square(light).sum()))
-    return Route(library, head, time, int(memory) + 200 * size)
+    return Route(library, head, time)
 
 
 def fastest(routes: list[Route]) -> Route:

@@ -54,14 +54,14 @@ class Certifier:
         return self._form.order if self._prover is None else self._prover.front
 
     @property
-    def seconds(self) -> float:
+    def _seconds(self) -> float:
         """What a proof is expected to take, if one will be made."""
         return self._policy.seconds(self._limits().remaining)
 
     @property
     def last_seconds(self) -> float:
         """What `best_bound` may take: an inspection, a search, and a proof that may fail once."""
-        return 2 * self.seconds + self._search_seconds
+        return 2 * self._seconds + self._search_seconds
 
     @property
     def reason_against_proof(self) -> str | None:
@@ -105,7 +105,7 @@ class Certifier:
             for attempt in range(MOST_ATTEMPTS):
                 if self.reason_against_proof is not None:
                     break
-                slack, is_last = error * 5**attempt, self._limits().remaining < 2 * self.seconds
+                slack, is_last = error * 5**attempt, self._limits().remaining < 2 * self._seconds
                 if is_last and math.isfinite(missing):
                     slack = 2 * slack + missing
                 if proved := self._prove(found, found.value, slack):
@@ -116,7 +116,11 @@ class Certifier:
 
     def _last_repairs(self, estimate: Estimate, precision: float) -> list[Repair]:
         """Early in a bisection, the classical spectral bound is better than the run's own."""
-        end, left, for_proof = self._limits().deadline, self._limits().remaining, 1.3 * self.seconds
+        end, left, for_proof = (
+            self._limits().deadline,
+            self._limits().remaining,
+            1.3 * self._seconds,
+        )
         if self._form.sizes is not None and left < for_proof + self._search_seconds / 2:
             for_proof = 0.0  # it would only fail, after a search that short
         if math.isfinite(end):
