@@ -1,6 +1,8 @@
 """The entry point: picks the command, and turns errors that a user can mend into one line."""
 
 import argparse
+import gc
+import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -17,15 +19,18 @@ BAD_INPUT = 2
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. Without `arguments`, it is this process's."""
-    status = _status_of(arguments)
-    return leave(status) if arguments is None else status
+    if arguments is not None:
+        return _status_of(arguments)
+    status = _status_of(sys.argv[1:])
+    gc.freeze()  # Python's exit would search all of SciPy's objects for cycles, several times.
+    return leave(status)
 
 
-def _status_of(arguments: Sequence[str] | None) -> int:
+def _status_of(arguments: Sequence[str]) -> int:
     try:
         with terminating_like_ctrl_c(), checked_output(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            options = _parser().parse_args(arguments)
+            options = _parser(arguments).parse_args(arguments)
             check_files(options)
             return int(options.run(options))
     except (InputError, ImportError) as error:
@@ -41,7 +46,8 @@ def _status_of(arguments: Sequence[str] | None) -> int:
         return UNFINISHED
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
+    """It knows the command that the arguments begin with, or else all of them."""
     parser = argparse.ArgumentParser(
         prog="conicbundle",
         description="Semidefinite relaxations with proved bounds, and SDP, LP and QP solvers.",
@@ -49,6 +55,6 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"conicbundle {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in COMMANDS:
+    for name in [name for name in COMMANDS if name in arguments[:1]] or COMMANDS:
         import_module(f"conicbundle.cli.{name}").register(commands)
     return parser

@@ -1,7 +1,7 @@
 """The options that `maxcut` and `bisection` share."""
 
 from dataclasses import dataclass
-from typing import TypeAlias, TypedDict
+from typing import TYPE_CHECKING, TypeAlias, TypedDict
 
 import numpy as np
 
@@ -9,14 +9,16 @@ from conicbundle.runtime.atomic import FilePath
 from conicbundle.runtime.choices import CERTIFY_MODES, CUT_FAMILIES, GRAPH_METHODS, check_choice
 from conicbundle.runtime.errors import InputError
 from conicbundle.runtime.limits import check_tolerance
-from conicbundle.subproblem.kkt.system import KKTSolver
+
+if TYPE_CHECKING:
+    from conicbundle.subproblem.kkt.system import KKTSolver
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 
 class GraphOptions(TypedDict, total=False):
     method: str | None
-    kkt: str | KKTSolver | None
+    kkt: "str | KKTSolver | None"
     cuts: str | None
     tol: float
     certify: str
@@ -33,7 +35,7 @@ class GraphOptions(TypedDict, total=False):
 @dataclass(frozen=True, kw_only=True)
 class Options:
     method: str | None = None
-    kkt: str | KKTSolver | None = None
+    kkt: "str | KKTSolver | None" = None
     cuts: str | None = None
     tol: float = 1e-6
     certify: str = "auto"

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypedDict
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -12,14 +12,16 @@ from conicbundle.graphs.relaxation.certifier import Certifier
 from conicbundle.graphs.relaxation.enclosure import Enclosure
 from conicbundle.graphs.relaxation.scaled_form import Estimate
 from conicbundle.runtime.limits import Limits
-from conicbundle.subproblem.kkt.system import KKTSolver
+
+if TYPE_CHECKING:
+    from conicbundle.subproblem.kkt.system import KKTSolver
 
 
 @dataclass(frozen=True)
 class Context:
     enclosure: Enclosure
     certifier: Certifier
-    kkt: str | KKTSolver
+    kkt: "str | KKTSolver"
     limits: Limits
     rng: np.random.Generator
 

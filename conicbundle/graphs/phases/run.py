@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from conicbundle.graphs.options import Options
-from conicbundle.graphs.phases.cutting_planes import CuttingPlanePhase
-from conicbundle.graphs.phases.eigenvalue import BundlePhase
 from conicbundle.graphs.phases.low_rank import LowRankPhase
 from conicbundle.graphs.phases.phase import Context, Phase, PhaseRecord, Report
 from conicbundle.graphs.phases.schedule import Schedule
@@ -25,7 +23,6 @@ from conicbundle.runtime.checkpoint import Checkpoint, fingerprint
 from conicbundle.runtime.limits import EarlyStop, Limits, OutOfTimeError
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import Status
-from conicbundle.subproblem.kkt.by_name import as_kkt_solver
 
 COLUMNS = {
     "phase": ">9s",
@@ -65,7 +62,11 @@ class Run:
         orderings: Orderings,
     ) -> None:
         kkt = "auto" if options.kkt is None else options.kkt
-        self._kkt_name = as_kkt_solver(kkt, rng).name
+        self._kkt_name = "auto"
+        if options.kkt is not None:
+            from conicbundle.subproblem.kkt.by_name import as_kkt_solver
+
+            self._kkt_name = as_kkt_solver(kkt, rng).name
         self._schedule, self._must_prove = schedule, options.certify == "always"
         certifier = Certifier(
             relaxation, options.certify, lambda: self._for_bounds, rng, progress, orderings
@@ -172,8 +173,8 @@ class Run:
     def _new_phase(self, name: str, context: Context, state: Mapping[str, Any] | None) -> Phase:
         if name == "low-rank":
             return LowRankPhase(context, state, self._start)
+        # Most runs end with that phase, so each of the others is imported when it begins.
         if name == "barrier":
-            # Imported here, so that the other methods never load the SDP solver.
             from conicbundle.graphs.phases.barrier import BarrierPhase
 
             return BarrierPhase(context)
@@ -181,7 +182,13 @@ class Run:
         if earlier is None and self._start is not None:
             earlier = LowRankPhase(context, None, self._start)  # for the factor's multipliers
         start = None if earlier is None else earlier.estimate()
-        return (BundlePhase if name == "bundle" else CuttingPlanePhase)(context, start, state)
+        if name == "bundle":
+            from conicbundle.graphs.phases.eigenvalue import BundlePhase
+
+            return BundlePhase(context, start, state)
+        from conicbundle.graphs.phases.cutting_planes import CuttingPlanePhase
+
+        return CuttingPlanePhase(context, start, state)
 
     def _run_phase(self, phase: Phase, context: Context, began: float) -> Status | None:
         while not context.enclosure.is_closed:

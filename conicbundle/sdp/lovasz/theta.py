@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
@@ -38,8 +39,9 @@ from conicbundle.sdp.routing import Job
 from conicbundle.sdp.spectral.form import SpectralForm
 from conicbundle.sdp.spectral.search import Found, Search
 from conicbundle.sdp.spectral.steps import SpectralSteps
-from conicbundle.subproblem.kkt.by_name import as_kkt_solver
-from conicbundle.subproblem.kkt.system import KKTSolver
+
+if TYPE_CHECKING:
+    from conicbundle.subproblem.kkt.system import KKTSolver
 
 BYTES_PER_ENTRY = 200  # of the dense matrix, in the barrier method
 ROUNDED_VERTICES, MOST_ROUNDINGS = 200_000, 100  # in all, after the solve
@@ -49,7 +51,7 @@ def theta(
     graph: GraphLike,
     *,
     method: str = "auto",
-    kkt: str | KKTSolver | None = None,
+    kkt: "str | KKTSolver | None" = None,
     tol: float = 1e-6,
     certify: str = "auto",
     max_iter: int | None = None,
@@ -85,11 +87,20 @@ def theta(
 
 class _Run:
     def __init__(
-        self, graph: Graph, tol: float, kkt: str | KKTSolver, certify: str, seed: int, verbose: bool
+        self,
+        graph: Graph,
+        tol: float,
+        kkt: "str | KKTSolver",
+        certify: str,
+        seed: int,
+        verbose: bool,
     ) -> None:
         rng, upper = random_generator(seed), sp.triu(graph.adjacency, 1, format="coo")
         self._graph, self._tol, self._verbose = graph, tol, verbose
-        as_kkt_solver(kkt, rng)  # A bad one is refused now, whichever method comes to run.
+        if kkt != "auto":
+            from conicbundle.subproblem.kkt.by_name import as_kkt_solver
+
+            as_kkt_solver(kkt, rng)  # A bad one is refused now, whichever method comes to run.
         self._kkt, self._certify, self._rng = kkt, certify, rng
         self._ends: Indices = np.column_stack([upper.row, upper.col]).astype(np.intp)
         self._enclosure = Enclosure(tol, StableSets(graph.adjacency, rng))

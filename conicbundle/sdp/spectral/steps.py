@@ -1,6 +1,7 @@
 """Starting a method on a spectral form, and a bound on the trace that follows X."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.limits import Limits
 from conicbundle.runtime.status import Status
 from conicbundle.sdp.spectral.form import SpectralForm, likely_trace
-from conicbundle.subproblem.kkt.system import KKTSolver
+
+if TYPE_CHECKING:
+    from conicbundle.subproblem.kkt.system import KKTSolver
 
 # The bundle method's own test looks at the objective only, so it gets this share of the tolerance.
 BACKSTOP = 1e-4
@@ -35,7 +38,7 @@ class SpectralSteps:
         form: SpectralForm,
         tol: float,
         trace_bound: float | None,
-        kkt: str | KKTSolver,
+        kkt: "str | KKTSolver",
         rng: np.random.Generator,
     ) -> None:
         self._form, self._tol, self._kkt, self.rng = form, tol, kkt, rng
