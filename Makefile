@@ -25,7 +25,7 @@ BUILD_REQUIREMENTS := import tomllib; \
 
 copy_tree_to = rm -rf $(1) && mkdir -p $(1) && git ls-files | tar -cT - | tar -xC $(1)
 
-.PHONY: demo test lint bench test-bounds test-wheel test-oldest clean
+.PHONY: demo test lint bench reference test-bounds test-wheel test-oldest clean
 
 demo: $(VENV)/built
 	$(BIN)/conicbundle maxcut instances/random-800.txt --method bundle
@@ -43,6 +43,10 @@ bench: $(VENV)/built
 	$(BIN)/python -m benchmarks $(foreach row,$(ROWS),'$(row)') --repeats $(REPEATS) \
 		$(if $(DATA),--data $(DATA)) $(addprefix --peer ,$(PEERS)) \
 		$(if $(BASELINE),--baseline $(BASELINE)) $(if $(COMPARE),--compare $(COMPARE)) $(OPTIONS)
+
+# Writes docs/reference.md from the docstrings.
+reference: $(TESTING)
+	$(BIN)/python docs/reference.py
 
 # The tests, on a copy of the tree whose kernels check every index.
 test-bounds: $(TESTING)

@@ -34,7 +34,7 @@ class NotFiniteError(OracleError):
 
 @dataclass(frozen=True)
 class Minorant:
-    """The affine function x ↦ value + gradientᵀ(x − y), below f everywhere; y is where f was asked.
+    """The affine function x ↦ `value` + gradientᵀ(x − y), below f; y is where f was asked.
 
     `gradient` is dense or sparse. `primal` is whatever generated the minorant, such as a solution
     of the relaxed problem: anything that can be multiplied by a number and added.
@@ -47,7 +47,7 @@ class Minorant:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """value ≤ f(y) ≤ value + error, with at least one minorant; the highest should reach `value`.
+    """value ≤ f(y) ≤ value + error, with one or more `minorants`; the highest should reach `value`.
 
     An oracle that stops early, without knowing how large f(y) is, says `error=math.inf`.
     """

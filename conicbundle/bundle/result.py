@@ -34,7 +34,23 @@ AGGREGATE_FIELDS = (
 
 
 class BundleResult(OptimizeResult):  # type: ignore[misc]
-    """An `OptimizeResult`; docs/minimize.md describes its fields."""
+    """An `OptimizeResult`, which `minimize` returns.
+
+    Attributes
+    ----------
+    x, fun
+        The best point and its value.
+    status, message, success
+        How the run ended. `success` means `optimal` or `target_reached`.
+    nit, descent_steps, nfev, history
+        The steps, those that moved the centre, the calls of each oracle, and a dict for each step.
+    primal, oracle_multipliers
+        Each oracle's aggregate of primal data and its weight, which is a `Penalty`'s multiplier.
+    bound_multipliers, constraint_multipliers
+        r, and a vector s for each constraint, with 0 ≈ subgradient + r + Σ Aᵀs.
+    aggregate
+        A `Minorant` of the objective at x, which holds on the whole ground set.
+    """
 
     x: Floats
     fun: float
@@ -74,7 +90,7 @@ class BundleResult(OptimizeResult):  # type: ignore[misc]
         return result
 
     def plot(self, path: FilePath | None = None) -> Any:
-        """A Matplotlib figure of the convergence, which is also saved if a path is given."""
+        """A Matplotlib figure of the convergence, which is also saved if a `path` is given."""
         return convergence_figure(self.history, ["value"], ["decrease"], path=path)
 
     def __repr__(self) -> str:

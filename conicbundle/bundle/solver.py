@@ -153,7 +153,7 @@ class BundleSolver:
         time_limit: float | None = None,
         callback: Callback | None = None,
     ) -> BundleResult:
-        """Step until the run ends, or until a limit, counted from this call, is reached."""
+        """Step until the run ends. The arguments of `minimize` here count from this call."""
         if not (callback is None or callable(callback)):
             raise InputError(f"callback must be a function, but is {callback!r}")
         limits, engine, first = Limits(max_iter, time_limit), self._engine, self._engine.steps
@@ -187,7 +187,7 @@ class BundleSolver:
         linear: ArrayLike = 0.0,
         bounds: BoundsLike = None,
     ) -> None:
-        """Append variables with these starting values, linear costs and bounds.
+        """Append variables with these starting `values`, `linear` costs and `bounds`.
 
         `f` is the function of all variables, and equals the old one where the new ones are zero.
         Its oracles extend the old minorants. Without `f`, the oracles ignore the new variables.
@@ -204,7 +204,7 @@ class BundleSolver:
         self._take_up(problem)
 
     def delete_variables(self, variables: ArrayLike | slice, f: Sum | None = None) -> None:
-        """Fix these variables at zero and remove them; the others keep their order.
+        """Fix these `variables` at zero and remove them; the others keep their order.
 
         `f` is the function of the remaining variables. Without it, the oracles see zeros.
         """
@@ -215,12 +215,14 @@ class BundleSolver:
         self._take_up(with_kept_variables(old, None if f is None else terms_of(f, len(kept)), kept))
 
     def set_bounds(self, bounds: BoundsLike) -> None:
+        """Replace the `bounds`, which have any form that `minimize` takes."""
         old = self._engine.problem
         self._take_up(
             old._replace(ground_set=old.ground_set.with_bounds(*as_bounds(bounds, len(old.y))))
         )
 
     def add_constraints(self, constraints: Constraints) -> None:
+        """Add linear `constraints`, in any form that `minimize` takes."""
         old = self._engine.problem
         self._take_up(old._replace(ground_set=old.ground_set.with_constraints(constraints)))
 

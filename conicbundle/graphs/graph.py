@@ -54,6 +54,7 @@ class Graph:
 
     @property
     def vertices(self) -> int:
+        """Their number."""
         return int(self.adjacency.shape[0])
 
     def __repr__(self) -> str:

@@ -25,7 +25,10 @@ FIRSTS, SECONDS = np.triu_indices(GROUPS)
 
 
 def minmax_bisection(inhabitants: int, *, seed: int = 0, **options: Any) -> BundleResult:
-    """Solve the problem for a generated town. `options` are those of `minimize`.
+    """Solve Helmberg's min-max bisection for a generated town.
+
+    The town has so many `inhabitants`, and is drawn from the `seed`. `options` are those of
+    `minimize`.
 
     The result's `fun` bounds the weight of the contacts that leave any group of infectious people,
     and its `rates` are the five groups' vaccination rates. x is (d, nu, y, v).

@@ -56,10 +56,11 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BinaryResult(BoundsResult):
-    """`x` has the value `fun`, and the optimum lies between the two bounds, of which one is `fun`.
+    """`x` has the value `fun`, and the optimum lies between two bounds, of which one is `fun`.
 
-    `status` and `gap` are those of the `relaxation`. `x_is_optimal` says that the proved bound
-    leaves no room for a better point.
+    They are `lower_bound` and `upper_bound`, and x has so many `variables`. `status` and `gap` are
+    those of the `relaxation`. `x_is_optimal` says that the proved bound leaves no room for a better
+    point.
     """
 
     fun: float = field(metadata=SAVED)

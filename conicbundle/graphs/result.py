@@ -14,7 +14,25 @@ from conicbundle.runtime.result import SAVED, BoundsResult
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GraphResult(BoundsResult):
-    """`lower_bound` and `upper_bound` enclose the relaxation's value; see docs/certificates.md."""
+    """`lower_bound` and `upper_bound` enclose the relaxation's value; see docs/certificates.md.
+
+    Attributes
+    ----------
+    cut, side
+        The best cut's weight, and its ±1 vector; entry i belongs to `labels[i]`.
+    cut_is_optimal
+        Whether the proved bound leaves no room for a better cut.
+    vertices, edges
+        The size of the graph.
+    kkt, oracle_calls, phases
+        The back end, the evaluations of an eigenvalue, and a `PhaseRecord` for each phase.
+    y, V
+        The dual point, and the factor of the primal one, which prove the bounds.
+    t, difference, vertex_weights
+        For a bisection: the balance's multiplier, how far the sides may differ, and in what.
+    cut_starts, cut_edges, cut_signs, cut_multipliers, shrinkage
+        The odd-cycle inequalities with their multipliers, and the θ that brings VVᵀ within them.
+    """
 
     cut: float = field(metadata=SAVED)
     cut_is_optimal: bool

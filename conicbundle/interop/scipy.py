@@ -40,8 +40,9 @@ def scipy_method(
     """For `scipy.optimize.minimize(fun, x0, jac=True, method=scipy_method)`.
 
     `options` are those of `conicbundle.minimize`, and SciPy's `maxiter` and `disp`. Others are left
-    out with a warning, as by SciPy's methods. Constraints may have any of SciPy's forms, but must
-    be linear.
+    out with a warning, as by SciPy's methods. `fun`, `x0`, `args`, `bounds` and `callback` are as
+    for SciPy. `jac` gives a subgradient, and `hess` and `hessp` are not used. `constraints` may
+    have any of SciPy's forms, but must be linear.
     """
     if not callable(jac):
         raise InputError("the bundle method needs subgradients: pass jac=True or a function")

@@ -50,7 +50,7 @@ _TELLING_SUFFIXES = {
 def read_graph(
     path: FilePath, *, format: str | None = None, unweighted: bool = False, symmetrize: bool = False
 ) -> Graph:
-    """Read a graph from a file, which may be compressed; docs/formats.md lists the formats.
+    """Read the graph at `path`, which may be compressed; docs/formats.md lists the formats.
 
     The content decides the format, unless `format` is one of "rudy", "dimacs", "metis",
     "matrix-market" and "edge-list". `unweighted` gives each edge the weight 1, and `symmetrize`

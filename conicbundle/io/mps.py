@@ -33,7 +33,7 @@ _MAXIMISE_REMARK = re.compile(r"\*\s*(OBJ)?SENSE\W+MAX", re.IGNORECASE)
 def read_mps(
     path: FilePath, *, relax: bool = False, maximize: bool | None = None
 ) -> QuadraticProgram:
-    """Read a linear or quadratic program from an MPS or QPS file, which may be compressed.
+    """Read the linear or quadratic program in the MPS or QPS file at `path`, maybe compressed.
 
     Integer variables and quadratic constraints raise `InputError`, as does anything ambiguous.
     `relax` drops integrality instead, and `maximize` overrides the file's sense.

@@ -28,7 +28,7 @@ _FORTRAN_EXPONENT = re.compile(rb"[dD](?<=[\d.].)(?=[-+]?\d)")
 
 
 def read_sdpa(path: FilePath) -> SemidefiniteProgram:
-    """Read the problem: minimise cᵀy subject to Σ yᵢFᵢ − F₀ ⪰ 0. It has C = F₀ and b = c."""
+    """Read min cᵀy subject to Σ yᵢFᵢ − F₀ ⪰ 0 from the file at `path`. It has C = F₀ and b = c."""
     text = read_text(path)
     text.refuse_foreign("sdpa")
     _warn_of_extensions(text)
@@ -44,7 +44,7 @@ def read_sdpa(path: FilePath) -> SemidefiniteProgram:
 
 
 def write_sdpa(problem: SemidefiniteProgram, path: FilePath) -> None:
-    """Write a file from which `read_sdpa` gets the very same numbers."""
+    """Write the `problem` to `path`, from which `read_sdpa` gets the very same numbers."""
     count = len(problem.b)
     entries = problem.entries
     # Readers take a matrix without a line for the sign of a damaged file.

@@ -23,8 +23,9 @@ def portfolio(
 ) -> QuadraticProgram:
     """Minimise xᵀDx + ‖f‖² − rᵀx / γ over f = Fᵀx, Mx ≤ u, Σx = 1 and x ≥ 0, in (x, f).
 
-    The factors' variances fall like 1/k², and the assets' own risks D are their slow tail. The
-    `limits` rows of M and the returns r are standard normal, and u is uniform on (0, 1).
+    γ is the `risk_aversion`. The variances of the `factors` fall like 1/k², and the own risks D of
+    the `assets` are their slow tail. The `limits` rows of M and the returns r are standard normal,
+    and u is uniform on (0, 1), all from the `seed`.
     """
     _check_least(1, assets=assets)
     _check_least(0, limits=limits, factors=factors)
@@ -52,8 +53,8 @@ def support_vector_machine(
 ) -> QuadraticProgram:
     """The dual of the linear SVM: minimise ½‖w‖² − Σp over w = Xᵀ(labels · p), in (w, p).
 
-    Also labelsᵀp = 0 and 0 ≤ p ≤ penalty. X has a row for each sample, and may be sparse.
-    The classifier is the sign of wᵀx − y, where y is the multiplier of the last row.
+    Also `labels`ᵀp = 0 and 0 ≤ p ≤ `penalty`. X, the `features`, has a row for each sample, and may
+    be sparse. The classifier is the sign of wᵀx − y, where y is the multiplier of the last row.
     """
     features = as_matrix(features, "features")
     samples, size = features.shape
@@ -77,7 +78,10 @@ def support_vector_machine(
 
 
 def random_samples(samples: int, features: int, *, seed: int | None = 0) -> tuple[Floats, Floats]:
-    """Dense features whose variances fall like 1/k², as those of images do, and noisy labels."""
+    """So many `samples` of dense `features`, and noisy labels, all from the `seed`.
+
+    The features' variances fall like 1/k², as those of images do.
+    """
     _check_least(1, samples=samples, features=features)
     rng = np.random.default_rng(seed)
     rotation = np.linalg.qr(rng.standard_normal((features, features)))[0]
@@ -103,7 +107,10 @@ def poisson_control(cells: int, *, l1: float = 1e-2, l2: float = 1e-2) -> Quadra
 def convection_diffusion_control(
     cells: int, *, l1: float = 1e-2, l2: float = 1e-2, diffusion: float = 0.02
 ) -> QuadraticProgram:
-    """Like `poisson_control`, for −εΔy + w·∇y = u in a circling wind w and a Gaussian target."""
+    """Like `poisson_control`, for −εΔy + w·∇y = u in a circling wind w and a Gaussian target.
+
+    ε is the `diffusion`, and the other arguments are those of `poisson_control`.
+    """
     _check_least(2, cells=cells)
     _check_positive(diffusion=diffusion)
 

@@ -25,6 +25,9 @@ class QuadraticProgram:
     `b` makes every row an equation, and `row_bounds` gives them any bounds instead. `bounds` and
     `row_bounds` are (lower, upper) pairs of numbers or vectors, where None is no bound.
     Variables are free unless `bounds` says otherwise. Arrays are copied.
+
+    `maximize` turns the sense, and `constant` only shifts the objective. `name`, `row_names` and
+    `column_names` label the problem and its results.
     """
 
     def __init__(

@@ -13,6 +13,10 @@ class QPResult:
 
     At a solution Qx + c = Aᵀy + z, and each multiplier is the objective's derivative in the bound
     that holds it. `optimal` means that both residuals and the gap are at most `tol`.
+
+    These are `primal_residual`, `dual_residual` and `gap`, all relative. `dual_objective` is in the
+    same sense, and `status` tells how the solve ended. It took so many `seconds`, `iterations` and
+    inner `krylov_iterations`, and `history` has a row for each iteration.
     """
 
     status: Status
@@ -40,4 +44,5 @@ class QPResult:
 
     @property
     def success(self) -> bool:
+        """Whether the status is `optimal`."""
         return self.status == Status.OPTIMAL

@@ -54,7 +54,7 @@ def solve_qp(
     seed: int | None = 0,
     verbose: bool = False,
 ) -> QPResult:
-    """Solve a `QuadraticProgram`, or find that it is infeasible or unbounded.
+    """Solve the `problem`, a `QuadraticProgram`, or find that it is infeasible or unbounded.
 
     `linear_solver` is one of:
     - `auto`, which chooses from the problem's structure;
@@ -67,6 +67,9 @@ def solve_qp(
 
     A problem that is not convex raises `InputError`. If only the rounding of Q's entries keeps it
     from being so, it is solved with a slightly larger diagonal, and with a warning.
+
+    `tol` bounds the relative residuals and the gap. `max_iter`, `time_limit`, `threads`, `seed` and
+    `verbose` are as for `solve_sdp`.
     """
     limits = Limits(max_iter, time_limit)
     check_tolerance(tol)

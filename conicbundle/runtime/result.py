@@ -28,6 +28,7 @@ class Result:
 
     @property
     def success(self) -> bool:
+        """Whether the status is `optimal`."""
         return self.status == Status.OPTIMAL
 
     def to_dict(self) -> dict[str, Any]:
@@ -37,7 +38,23 @@ class Result:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BoundsResult(Result, ABC):
-    """Two bounds from a relaxation, and a solution with a value for each of the `labels`."""
+    """Two bounds from a relaxation, and a solution with a value for each of the `labels`.
+
+    Attributes
+    ----------
+    status, message
+        How the run ended, as a `Status` and in words.
+    gap
+        The relative gap between the relaxation's bounds, which `tol` bounds at `optimal`.
+    certified
+        Whether the dual bound is proved, rounding errors included.
+    method, iterations, seconds
+        What ran, its steps, and the time of each part.
+    labels
+        What the user calls each vertex or variable.
+    history
+        A dict for each row of the progress table.
+    """
 
     message: str
     upper_bound: float = field(metadata=SAVED)
@@ -51,7 +68,7 @@ class BoundsResult(Result, ABC):
     history: History = field(repr=False)
 
     def save(self, path: FilePath) -> None:
-        """Write the solution as a .csv table, or with the bounds and their arrays as .npz."""
+        """Write the solution to `path`: as a .csv table, or with the bounds' arrays as .npz."""
         if is_csv(path):
             save_csv(path, self._table())
             return
@@ -60,7 +77,7 @@ class BoundsResult(Result, ABC):
         save_arrays(path, present | {"labels": self._saved_labels()})
 
     def plot(self, path: FilePath | None = None, *, title: str = "") -> "Figure":
-        """A Matplotlib figure of the convergence, which is also saved if a path is given."""
+        """A Matplotlib figure of the convergence with a `title`, also saved to any `path`."""
         return convergence_figure(self.history, ["upper", "lower"], ["gap"], title, path)
 
     @abstractmethod

@@ -20,7 +20,7 @@ MOST_DENSE_ENTRIES = 50_000_000
 
 @dataclass(frozen=True, eq=False)
 class FactoredMatrix:
-    """left · rightᵀ, for a completion too large to store. It is indexed like an array."""
+    """`left` · `right`ᵀ, for a completion too large to store. It is indexed like an array."""
 
     left: Floats
     right: Floats
@@ -47,6 +47,8 @@ class FactoredMatrix:
 
 
 class Completion(NamedTuple):
+    """What `complete_matrix` returns."""
+
     matrix: Floats | FactoredMatrix
     """The completed matrix; all NaN if the solve was stopped before it had one."""
     result: SDPResult
@@ -77,9 +79,10 @@ def complete_matrix(
 def random_completion(
     order: int, rank: int, *, entries: int | None = None, seed: int = 0
 ) -> tuple[Floats, Sparse]:
-    """A square product of Gaussian factors, and a uniform sample of its entries.
+    """A square product of Gaussian factors of this `order` and `rank`, and a sample of it.
 
-    By default the sample has four times as many entries as the matrix has degrees of freedom.
+    The sample is uniform, and drawn from the `seed`. By default it has four times as many `entries`
+    as the matrix has degrees of freedom.
     """
     if not 1 <= rank <= order:
         raise InputError(f"the rank must lie between 1 and the order {order}, but is {rank}")

@@ -75,6 +75,20 @@ class Answer(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SDPResult(Result):
+    """What `solve_sdp` returns; docs/sdp.md describes its endings.
+
+    Attributes
+    ----------
+    status, message
+        How the solve ended, as a `Status` and in words.
+    y, errors
+        The point, and the `DimacsErrors` of y and X.
+    method, iterations, seconds, history
+        What ran, its steps and its time, and a dict for each step.
+    trace_bound_binding
+        Whether X reaches the bound on its trace, which may then have cut off the optimum.
+    """
+
     message: str
     objective: float
     """bᵀy; +∞ if the problem is infeasible, and −∞ if it is unbounded."""
@@ -110,13 +124,13 @@ class SDPResult(Result):
         return super().to_dict() | {"errors": self.errors._asdict()}
 
     def plot(self, path: FilePath | None = None, *, title: str = "") -> "Figure":
-        """A Matplotlib figure of the convergence, which is also saved if a path is given."""
+        """A Matplotlib figure of the convergence with a `title`, also saved to any `path`."""
         return convergence_figure(self.history, ["objective"], ["gap"], title, path)
 
     def save(self, path: FilePath) -> None:
         """Write y and the dense blocks X1, X2, … as .npz. A diagonal block is a vector.
 
-        A .csv file gets y as a table.
+        A `path` that ends in .csv gets y as a table.
         """
         if is_csv(path):
             names = [f"y{k}" for k in range(1, len(self.y) + 1)]

@@ -14,7 +14,7 @@ from conicbundle.runtime.errors import InputError
 class BoxSupport(StructuredOracle):
     """max {xᵀy: lower ≤ x ≤ upper} for finite limits, with an exact model and x as primal data.
 
-    The limits −1 and 1 give the 1-norm, and 0 and 1 the sum of the positive parts.
+    A `lower` of −1 and an `upper` of 1 give the 1-norm, and 0 and 1 the sum of the positive parts.
     """
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:

@@ -76,7 +76,7 @@ class SpectralOracle(StructuredOracle):
 
 
 class MaxEigenvalue(SpectralOracle):
-    """trace · λmax(C + Σ yᵢA[i]), with a spectral model.
+    """`trace` · λmax(C + Σ yᵢA[i]), with a spectral model.
 
     A coefficient is a symmetric matrix, dense or sparse; a vector, for a diagonal; a `LowRank`;
     or a `BlockDiagonal`. A may also be one sparse matrix whose rows are diagonals. For a trace that
@@ -115,7 +115,8 @@ class MaxEigenvalue(SpectralOracle):
 class MatrixFreeMaxEigenvalue(SpectralOracle):
     """Like `MaxEigenvalue`, for `size` matrices of the given `order` that are not stored.
 
-    A subclass calls this constructor, and writes `multiply` and `adjoint`.
+    `trace` and `support` are as there. A subclass calls this constructor, and writes `multiply` and
+    `adjoint`.
     """
 
     def __init__(
@@ -127,9 +128,9 @@ class MatrixFreeMaxEigenvalue(SpectralOracle):
         )
 
     def multiply(self, y: Floats, block: Floats) -> Floats:
-        """(C + Σ yᵢAᵢ) @ block, for a block of columns."""
+        """(C + Σ yᵢAᵢ) @ block, for a `block` of columns."""
         raise NotImplementedError(f"{type(self).__name__} has to define multiply(y, block)")
 
     def adjoint(self, left: Floats, right: Floats) -> Floats:
-        """The vector of all trace(leftᵀ Aᵢ right), for two blocks of equal shape."""
+        """The vector of all trace(`left`ᵀ Aᵢ `right`), for two blocks of equal shape."""
         raise NotImplementedError(f"{type(self).__name__} has to define adjoint(left, right)")

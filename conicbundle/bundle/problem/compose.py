@@ -70,7 +70,7 @@ class _Wrapper(Oracle):
 
 
 class Compose(_Wrapper):
-    """weight · f(offset + matrix @ y[variables]), where each part may be left out.
+    """`weight` · f(`offset` + `matrix` @ y[`variables`]), where each part may be left out.
 
     With `variables`, f sees only those entries of y, and returns a subgradient of their length.
     """
@@ -102,7 +102,7 @@ class Compose(_Wrapper):
 class Penalty(_Wrapper):
     """gamma · max(0, f), which is exact for the constraint f ≤ 0 once gamma passes its multiplier.
 
-    If `adaptive`, gamma grows for as long as it is too small for that.
+    If `adaptive`, `gamma` grows for as long as it is too small for that.
     """
 
     def __init__(self, f: Function, gamma: float = 1.0, *, adaptive: bool = False) -> None:

@@ -19,12 +19,15 @@ class Oracle:
     def evaluate(self, y: Floats) -> Any:
         """Return (value, subgradient), (value, subgradient, primal data), or an `Evaluation`.
 
-        Where the function is infinite, return `OutsideDomain`.
+        Where the function is infinite at y, return `OutsideDomain`.
         """
         raise NotImplementedError(f"{type(self).__name__} has to define evaluate(y)")
 
     def evaluate_inexactly(self, y: Floats, request: Request) -> Any:
-        """Define this instead of `evaluate` if rough answers are cheaper, as `Evaluation`s."""
+        """Define this instead of `evaluate` if a rough `Evaluation` at y is cheaper.
+
+        The `request` says how rough it may be.
+        """
         return self.evaluate(y)
 
     def extend_subgradient(self, primal: Any, first: int) -> Floats | None:

@@ -25,7 +25,7 @@ _DECIMAL = re.compile(r"(\d{1,15}\.?\d{0,30}|\.\d{1,30})([eE][-+]?\d{1,2})?")
 
 
 def rudy(arguments: str | Sequence[str]) -> Graph:
-    """The graph that rudy makes from these arguments: `rudy("-rnd_graph 800 6 8001")` is G1.
+    """The graph that rudy makes from these `arguments`: `rudy("-rnd_graph 800 6 8001")` is G1.
 
     The first is `-rnd_graph VERTICES PERCENT SEED` or `-toroidal_grid_2D HEIGHT WIDTH`. Then
     `-random LOW HIGH SEED`, `-times FACTOR` and `-plus TERM` act on the weights in turn.

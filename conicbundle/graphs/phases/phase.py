@@ -35,7 +35,10 @@ class Report(NamedTuple):
 
 
 class PhaseRecord(TypedDict, total=False):
-    """What a result tells of a phase. The gap and the rank are those of its last report."""
+    """A phase's `name`, `method`, `iterations`, `oracle_calls` and `seconds`.
+
+    `gap` and `rank` are those of its last report.
+    """
 
     name: str
     method: str

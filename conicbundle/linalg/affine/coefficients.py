@@ -22,7 +22,7 @@ from conicbundle.runtime.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class LowRank:
-    """factor · Diag(weights) · factorᵀ + plus, which is never formed. A vector is one column."""
+    """`factor` · Diag(`weights`) · `factor`ᵀ + `plus`, never formed. A vector is one column."""
 
     factor: MatrixLike
     weights: ArrayLike = 1.0
@@ -32,7 +32,7 @@ class LowRank:
 
 @dataclass(frozen=True, eq=False)
 class BlockDiagonal:
-    """Square blocks along the diagonal, each in any form that a coefficient may have."""
+    """Square `blocks` along the diagonal, each in any form that a coefficient may have."""
 
     blocks: Iterable["Coefficient"]
 

@@ -13,7 +13,10 @@ from conicbundle.runtime.result import SAVED, BoundsResult
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ThetaResult(BoundsResult):
-    """`lower_bound` and `upper_bound` enclose the Lovász number, which no stable set exceeds."""
+    """`lower_bound` and `upper_bound` enclose the Lovász number, which no stable set exceeds.
+
+    The graph has so many `vertices` and `edges`, and the best stable set has `stable_set_size`.
+    """
 
     stable_set_size: int
     stable_set_is_optimal: bool

@@ -29,7 +29,8 @@ class KKTComparison(KKTSolver):
 
     `back_ends` are names or `KKTSolver`s, and the first one drives. Each solves the predictor's
     right-hand side from scratch to the paper's accuracy min(μ/100, 1e-6). The corrector is the
-    driver's alone, and is not measured. Only the first `subproblems` are compared.
+    driver's alone, and is not measured. Only the first `subproblems` are compared. `seed` is that
+    of the randomized back ends.
     """
 
     def __init__(
@@ -76,6 +77,7 @@ class KKTComparison(KKTSolver):
         return tables_of(Measurements(self.rows))
 
     def write_csv(self, path: FilePath) -> None:
+        """Write the `rows`, one for each system and back end, to this `path`."""
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(Measurement._fields)
@@ -84,7 +86,7 @@ class KKTComparison(KKTSolver):
             file.write(text.getvalue().encode())
 
     def plot(self, path: FilePath | None = None, *, title: str = "") -> "Figure":
-        """The paper's eight plots as one Matplotlib figure, saved if a path is given."""
+        """The paper's eight plots as a Matplotlib figure with a `title`, saved to any `path`."""
         figure: Figure = figure_of(Measurements(self.rows), title)
         if path is not None:
             save_figure(figure, path)

@@ -21,7 +21,8 @@ class KKTSystem:
 
     D_w⁻¹ is zero for an equation. A variable that its bounds fix has the row and column of the
     identity, and r_y is zero there. A back end may rely on `size`, `mu`, `bundle_size`, `@`,
-    `toarray` and `split`; the other attributes serve the built-in ones.
+    `toarray` and `split`; the other attributes serve the built-in ones. The solver makes it from
+    the `subproblem`, D_y as `bound_weights`, D_w⁻¹ as `row_slack` and the cones' `scaling` 𝔛.
     """
 
     def __init__(
@@ -45,7 +46,7 @@ class KKTSystem:
         return scale
 
     def split(self, vector: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Views of the parts for y, s, x and ζ."""
+        """Views of the parts of a `vector` for y, s, x and ζ."""
         first_s, first_x = self.subproblem.variables, self._first_x
         first_zeta = first_x + self.bundle_size
         return (
@@ -72,12 +73,13 @@ class KKTSystem:
         )
 
     def toarray(self) -> Floats:
+        """The dense matrix."""
         return np.array([self @ unit for unit in np.eye(self.size)]).T
 
 
 @dataclass(frozen=True, eq=False)
 class KKTSolution:
-    """A step for the right-hand side `rhs` of `system`, and what finding it took."""
+    """A `step` for the right-hand side `rhs` of `system`, and whether it has `converged`."""
 
     system: KKTSystem
     rhs: Floats
@@ -107,11 +109,11 @@ class KKTSolver(ABC):
 
     @abstractmethod
     def update(self, system: KKTSystem) -> None:
-        """Prepare to solve this system."""
+        """Prepare to solve this `system`."""
 
     @abstractmethod
     def solve(self, rhs: Floats, tolerance: float) -> KKTSolution | Floats:
-        """A step whose residual has a norm of at most `tolerance`, bare or with statistics."""
+        """A step for `rhs` with a residual norm of at most `tolerance`, bare or with statistics."""
 
     def condition(self) -> float:
         """An estimate of the condition number that the iteration sees, or NaN if there is none."""
