@@ -1,4 +1,4 @@
-"""An X that is given by a factor, as the bundle and the graph methods give it."""
+"""An X that is given by a factor, as the bundle route and the graph solvers give it."""
 
 from functools import partial
 from typing import NamedTuple

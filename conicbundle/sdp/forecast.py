@@ -56,7 +56,7 @@ class Forecast:
     @property
     def bundle_seconds(self) -> float:
         digits = max(2, -math.log10(self.tol))
-        steps = digits**2 if self._looks_ahead else 10 * digits**2
+        steps = digits**2 if self._is_low_rank else 10 * digits**2
         return steps * self.step_seconds(USUAL_RANK)
 
     @property
@@ -69,7 +69,7 @@ class Forecast:
         return 5e-3 + ASCENT_STEPS * product
 
     @property
-    def _looks_ahead(self) -> bool:
+    def _is_low_rank(self) -> bool:
         return self.terms <= CROWDED * self.order
 
 

@@ -64,14 +64,15 @@ def solve_sdp(
     problem
         From `read_sdpa`, or a `SemidefiniteProgram` of one's own.
     method
-        "barrier" is the dual barrier method. "bundle" is the spectral bundle method. "auto" takes
-        the one that is predicted to be faster, and the other if that makes too little progress.
+        "barrier" is the dual barrier method. "bundle" is the bundle route: the low-rank augmented
+        Lagrangian, or the spectral bundle method if the constraints are dense. "auto" takes the one
+        that is predicted to be faster, and the other if that makes too little progress.
     tol
         What the six DIMACS errors must not exceed for the status `optimal`.
     start
         An earlier result, of this problem or of one with other data or fewer constraints.
     trace_bound
-        A bound on tr X at the optimum. It implies the bundle method, which otherwise finds one.
+        A bound on tr X at the optimum. It implies the bundle route, which otherwise finds one.
     schur, steps, columns, reduction
         Variants of the barrier method, which they imply. The Schur complement is "stored", or
         "matrix-free" with a preconditioner of so many `columns`. The steps are "adaptive", "long",

@@ -20,7 +20,7 @@ from conicbundle.sdp.result import Answer
 from conicbundle.sdp.routing import Job
 from conicbundle.sdp.warm_start import WarmStart
 
-# Unknowns from which the barrier method takes so long that the bundle method is tried first, and
+# Unknowns from which the barrier method takes so long that the bundle route is tried first, and
 # up to which it takes over if that stalls.
 MANY_UNKNOWNS, MOST_UNKNOWNS = 2500, 8000
 CHEAP_CHECK = 1e8  # flops
@@ -45,7 +45,7 @@ class ConicRun:
         """The barrier method takes the problem or its dual, whichever has fewer unknowns.
 
         A model with a matrix variable has many in its own form, and one per constraint in the
-        dual. The bundle method needs the form in which that variable is X.
+        dual. The bundle route needs the form in which that variable is X.
         """
         if form.layout.second_order and self.method == "bundle":
             raise InputError("second-order cones and squares need the barrier method")

@@ -10,7 +10,7 @@ from conicbundle.linalg.affine.low_rank_part import is_worth_splitting, split_of
 from conicbundle.runtime.arrays import Floats, Indices
 
 SMALLEST_LOW_RANK_ORDER = 400
-# The graph solvers need fewer products than the bundle method, which wins if its own cost this
+# The graph solvers need fewer products than the bundle route, which wins if its own cost this
 # share of theirs.
 CHEAP_PRODUCTS = 0.1
 

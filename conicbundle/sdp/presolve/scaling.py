@@ -1,6 +1,6 @@
 """Scaling the rows and columns of X, as X = Diag(d) X′ Diag(d), so that S gets an even diagonal.
 
-The bundle method mends a y by adding a multiple of I to S, and Lanczos steps have no
+The bundle route mends a y by adding a multiple of I to S, and Lanczos steps have no
 preconditioner. Both suffer from rows that are far stiffer than others, such as a graph's hubs.
 """
 

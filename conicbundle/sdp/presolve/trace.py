@@ -1,4 +1,4 @@
-"""The form in which the bundle method takes a problem: with a constant tr X, if it can be had."""
+"""The form in which the bundle route takes a problem: with a constant tr X, if it can be had."""
 
 from typing import NamedTuple
 
