@@ -18,7 +18,7 @@ from conicbundle.runtime.progress import History
 from conicbundle.runtime.status import LIMIT_MESSAGES, Status
 
 MESSAGES = LIMIT_MESSAGES | {
-    Status.OPTIMAL: "the model promises less than the tolerance, even for much longer steps",
+    Status.OPTIMAL: "the model predicts less than the tolerance, even for much longer steps",
     Status.TARGET_REACHED: "the value is as good as the target",
     Status.STALLED: "no more progress: the oracle or the arithmetic is not accurate enough",
     Status.INFEASIBLE: "no point satisfies the constraints",

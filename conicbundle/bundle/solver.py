@@ -10,16 +10,18 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from conicbundle.bundle.evaluation import Request
-from conicbundle.bundle.loop.engine import Engine, Problem, Settings
+from conicbundle.bundle.loop.engine import Counts, Engine, Problem, Settings
 from conicbundle.bundle.loop.modification import with_appended_variables, with_kept_variables
 from conicbundle.bundle.loop.proximal import MetricLike, ProximalTerm
+from conicbundle.bundle.loop.proximity import control_for
 from conicbundle.bundle.loop.snapshot import (
     engine_state,
     problem_fingerprint,
-    restore_counts,
+    restored_counts,
     restored_problem,
     restored_proximal,
 )
+from conicbundle.bundle.loop.termination import TerminationTest
 from conicbundle.bundle.problem.compose import Sum, indices_in, terms_of
 from conicbundle.bundle.problem.ground_set import (
     BoundsLike,
@@ -38,8 +40,9 @@ from conicbundle.runtime.errors import InputError
 from conicbundle.runtime.limits import Limits, OutOfTimeError, as_number, check_tolerance
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import Status
-from conicbundle.subproblem.kkt.by_name import as_kkt_solver
+from conicbundle.subproblem.kkt.by_name import KKTOption
 from conicbundle.subproblem.kkt.system import KKTSolver
+from conicbundle.subproblem.solver import SubproblemSolver
 
 Callback: TypeAlias = Callable[[OptimizeResult], object]
 
@@ -111,16 +114,8 @@ class BundleSolver:
             ProximalTerm.of(len(y), metric, weight),
         )
         rng = random_generator(seed)
-        self._engine = Engine(
-            Settings(
-                lambda value, unit: tol * (unit + abs(value)),
-                as_kkt_solver(kkt, rng),
-                rng,
-                executor,
-                individual,
-                gradient_tol=gradient_tol,
-            )
-        )
+        self._tol, self._gradient_tol, self._kkt = tol, gradient_tol, KKTOption.of(kkt, rng)
+        self._settings = Settings(rng, self._kkt.may_drop_subspace, executor, individual)
         self._progress, self._clock = Progress(COLUMNS, verbose), Limits()
         self._checkpoint = Checkpoint(checkpoint, checkpoint_interval, resume)
         self._status: Status | None = None
@@ -129,7 +124,7 @@ class BundleSolver:
         elif state := saved_state(earlier):
             self._start_warm(problem, earlier, state)
         else:
-            self._take_up(problem)
+            self._start(problem, Counts())
 
     @property
     def x(self) -> Floats:
@@ -227,36 +222,54 @@ class BundleSolver:
         self._take_up(old._replace(ground_set=old.ground_set.with_constraints(constraints)))
 
     def _take_up(self, problem: Problem) -> None:
+        self._start(problem, self._engine.counts)
+
+    def _start(self, problem: Problem, counts: Counts) -> None:
+        """An error or an interrupt leaves the old engine, and so the old problem."""
         y = problem.ground_set.nearest(problem.y, self._start_limits)
         if y is None:
             raise EmptyGroundSetError("no point satisfies the bounds and constraints")
         with self._start_limits.enforced(grace=GRACE_SECONDS / 2):
             _ = problem.objective.hessian  # A large one is factorised here, before any oracle runs.
-        self._engine.start(problem._replace(y=y), self._start_limits)
+        tol, kkt = self._tol, self._kkt
+        self._engine = Engine(
+            problem._replace(y=y),
+            self._settings,
+            self._start_limits,
+            control=control_for(problem.objective),
+            termination=TerminationTest(
+                lambda value, unit: tol * (unit + abs(value)), self._gradient_tol
+            ),
+            solver=SubproblemSolver(kkt.back_end, may_pivot=kkt.may_pivot),
+            earlier=counts,
+        )
         self._status = None
 
     def _resume(self, problem: Problem, state: Mapping[str, Any]) -> None:
-        if not self._start_if_unchanged(problem, state):
+        restored = self._restored_if_unchanged(problem, state)
+        if restored is None:
             raise self._checkpoint.foreign()
-        restore_counts(self._engine, state)
+        self._start(restored, restored_counts(state))
 
     def _start_warm(self, problem: Problem, earlier: Any, state: Mapping[str, Any]) -> None:
         """Take the earlier weight, and the models too if the oracles are the same."""
         same = has_oracles(earlier, [term.oracle for term in problem.objective.terms])
-        if not (same and not state["shared"].size and self._start_if_unchanged(problem, state)):
-            self._take_up(problem._replace(proximal=restored_proximal(problem.proximal, state)))
+        warm = problem._replace(proximal=restored_proximal(problem.proximal, state))
+        if same and not state["shared"].size and state["centre"]["y"].shape == problem.y.shape:
+            self._take_up(self._restored_if_unchanged(problem, state) or warm)
+        else:
+            self._start(warm, Counts())
 
-    def _start_if_unchanged(self, problem: Problem, state: Mapping[str, Any]) -> bool:
-        """Start from the state, unless the oracles' values at its centre have changed."""
+    def _restored_if_unchanged(self, problem: Problem, state: Mapping[str, Any]) -> Problem | None:
+        """The problem with the state's models, unless the oracles' values at its centre differ."""
         centre = state["centre"]
         if centre["y"].shape != problem.y.shape:
-            return False
+            return None
         restored = restored_problem(problem, state)
-        self._take_up(restored._replace(parts=None))
+        self._start(restored._replace(parts=None), Counts())
         if not self._engine.function.centre.agrees_with(Point(**centre)):
-            return False
-        self._take_up(restored)
-        return True
+            return None
+        return restored
 
     def _ending(self, limits: Limits, steps: int) -> Status | None:
         best, objective = self._engine.function.best, self._engine.function.objective
@@ -278,7 +291,7 @@ class BundleSolver:
         if (proposal := engine.proposal) is not None and engine.steps > steps:
             self._progress.record(
                 step=engine.steps,
-                kind="descent" if engine.descended else "null",
+                kind="null" if engine.null_steps else "descent",
                 value=self.fun,
                 decrease=proposal.decrease,
                 weight=proposal.weight,

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from conicbundle.bundle.evaluation import Request
 from conicbundle.bundle.functions.max_eigenvalue import SpectralOracle
-from conicbundle.bundle.loop.engine import Engine, Problem, Settings
+from conicbundle.bundle.loop.engine import Counts, Engine, Problem, Settings
 from conicbundle.bundle.loop.proximal import ProximalTerm
-from conicbundle.bundle.loop.snapshot import engine_state, restore_counts, restored_problem
+from conicbundle.bundle.loop.proximity import KiwielControl
+from conicbundle.bundle.loop.snapshot import engine_state, restored_counts, restored_problem
+from conicbundle.bundle.loop.termination import TerminationTest
 from conicbundle.bundle.models.spectral import SpectralModel
 from conicbundle.bundle.problem.compose import terms_of
 from conicbundle.bundle.problem.ground_set import GroundSet
@@ -23,8 +24,9 @@ from conicbundle.lowrank.problem import EigenvalueProblem
 from conicbundle.runtime.arrays import Floats, Indices
 from conicbundle.runtime.limits import Limits
 from conicbundle.runtime.status import Status
-from conicbundle.subproblem.kkt.by_name import as_kkt_solver
+from conicbundle.subproblem.kkt.by_name import KKTOption
 from conicbundle.subproblem.kkt.system import KKTSolver
+from conicbundle.subproblem.solver import SubproblemSolver
 
 
 class SpectralBundle(Method):
@@ -51,20 +53,18 @@ class SpectralBundle(Method):
         affordable: float = np.inf,
     ) -> None:
         self._problem, self._least_weight, self._affordable = problem, least_weight, affordable
-        settings = Settings(lambda value, _: tolerance(value), as_kkt_solver(kkt, rng), rng)
-        self._engine, self._earlier = Engine(settings), (0, 0)
+        self._tolerance, self._kkt, self._rng = tolerance, KKTOption.of(kkt, rng), rng
         if isinstance(start, Start):
             first = self._posed(problem, start.y, start.weight)
             if start.factor is not None:
                 (part,) = empty_parts(first.objective)
                 model = _model([part]).on_span_of(start.factor)
                 first = first._replace(parts=[replace(part, model=model)])
-            self._engine.start(first, limits, decrease)
-            self._earlier = int(start.steps), int(start.evaluations)
+            counts = Counts(steps=int(start.steps), calls=int(start.evaluations))
         else:
             first = restored_problem(self._posed(problem, 0 * problem.b, None), start)
-            self._engine.start(first, limits, decrease)
-            restore_counts(self._engine, start)
+            counts = restored_counts(start)
+        self._engine = self._started(first, counts, decrease, limits)
 
     @cached_property
     def point(self) -> Point:
@@ -78,33 +78,45 @@ class SpectralBundle(Method):
 
     @property
     def counts(self) -> tuple[int, int]:
-        return self._earlier[0] + self._engine.steps, self._earlier[1] + self._engine.calls
+        return self._engine.steps, self._engine.calls
 
     def step(self, gaps: Gaps, limits: Limits) -> Status | None:
-        engine = self._changing_engine()
-        if (shortfall := self._least_weight / engine.proximal.weight.value) > 1:
-            engine.scale_weight(shortfall)
-        status = engine.step(limits)
+        status = self._changing_engine().step(limits)
         # The engine only sees that y is large. Whether it is a ray is for the caller to judge.
         return None if status == Status.UNBOUNDED else status
 
     def reevaluate(self, precision: float, limits: Limits) -> None:
-        request = Request(precision, deadline=limits.deadline, from_scratch=True)
-        self._changing_engine().function.sharpen(request)
+        self._changing_engine().reevaluate(precision, limits)
 
     def exchange(self, problem: EigenvalueProblem, kept: Indices, limits: Limits) -> None:
         """The subspace and the aggregate's factor give a valid model of the new function too."""
         engine = self._changing_engine()
-        old, decrease = engine.problem, engine.proposal.potential if engine.proposal else None
+        old, last = engine.problem, engine.proposal
         y = np.pad(old.y[kept], (0, len(problem.b) - len(kept)))
         new = self._posed(problem, y, old.proximal.weight.value)
         (part,) = empty_parts(new.objective)
         model = _model(engine.function.parts).moved_to(_model([part]))
-        engine.start(new._replace(parts=[replace(part, model=model)]), limits, decrease)
-        self._problem = problem
+        new = new._replace(parts=[replace(part, model=model)])
+        decrease = last.nominal_decrease if last else None
+        self._engine, self._problem = self._started(new, engine.counts, decrease, limits), problem
 
     def state(self) -> dict[str, Any]:
         return engine_state(self._engine)
+
+    def _started(
+        self, problem: Problem, counts: Counts, decrease: float | None, limits: Limits
+    ) -> Engine:
+        kkt, tolerance = self._kkt, self._tolerance
+        return Engine(
+            problem,
+            Settings(self._rng, kkt.may_drop_subspace),
+            limits,
+            control=KiwielControl(self._least_weight),
+            termination=TerminationTest(lambda value, _unit: tolerance(value)),
+            solver=SubproblemSolver(kkt.back_end, may_pivot=kkt.may_pivot),
+            earlier=counts,
+            decrease=decrease,
+        )
 
     def _changing_engine(self) -> Engine:
         vars(self).pop("point", None)

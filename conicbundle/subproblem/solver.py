@@ -10,8 +10,8 @@ from conicbundle.runtime.limits import Limits
 from conicbundle.runtime.threads import blas_threads_for
 from conicbundle.subproblem.active_set import ActiveSet, fits_in_memory
 from conicbundle.subproblem.interior_point import solve_subproblem
-from conicbundle.subproblem.iterate import Guess
-from conicbundle.subproblem.kkt.auto import AutomaticSolver, direct_work
+from conicbundle.subproblem.iterate import Guess, steepest_gradient
+from conicbundle.subproblem.kkt.auto import direct_work
 from conicbundle.subproblem.kkt.system import KKTSolver
 from conicbundle.subproblem.problem import Subproblem
 from conicbundle.subproblem.screening import ScreenedSolution, working_variables
@@ -24,10 +24,10 @@ NEWTON_SYSTEMS, SYSTEM_OVERHEAD = 6, 3e7
 
 
 class SubproblemSolver:
-    """Solves a run of subproblems in the same variables. `gradient` is a first guess of g + Bᵀx."""
+    """Solves a run of subproblems in the same variables, each with the help of the last."""
 
-    def __init__(self, kkt: KKTSolver, gradient: Floats) -> None:
-        self._kkt, self._first_gradient = kkt, gradient
+    def __init__(self, kkt: KKTSolver, *, may_pivot: bool) -> None:
+        self._kkt, self._may_pivot = kkt, may_pivot
         self._active_set: ActiveSet | None = None
         self._last: Solution | None = None
         self._failures = self._pause = 0
@@ -35,7 +35,7 @@ class SubproblemSolver:
     def solve(
         self, problem: Subproblem, decrease: float, accuracy: Accuracy, limits: Limits
     ) -> Solution:
-        """`decrease` is what the solution may be expected to promise. Raises OutOfTimeError."""
+        """`decrease` is what the solution may be expected to predict. Raises OutOfTimeError."""
         if limits.time_limit == math.inf:
             return self._solve(problem, decrease, accuracy, limits)
         with limits.enforced():
@@ -55,7 +55,7 @@ class SubproblemSolver:
     def _follow_path(
         self, problem: Subproblem, decrease: float, accuracy: Accuracy, limits: Limits
     ) -> Solution:
-        gradient = self._first_gradient if self._last is None else self._last.model_gradient
+        gradient = steepest_gradient(problem) if self._last is None else self._last.model_gradient
         working = working_variables(problem)
         gradient = gradient if working is None else gradient[working]
         guess = Guess(decrease, gradient, self._last_weights(problem))
@@ -87,7 +87,7 @@ class SubproblemSolver:
         return solution
 
     def _prefers_pivots(self, problem: Subproblem) -> bool:
-        if problem.vector_rows is None or type(self._kkt) is not AutomaticSolver:
+        if problem.vector_rows is None or not self._may_pivot:
             return False
         constraints, size = len(problem.steps.row_lower), problem.variables
         rows = len(problem.constants) + constraints + len(problem.metric.factor)

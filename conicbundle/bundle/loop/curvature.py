@@ -34,8 +34,7 @@ DYNAMIC_METRICS = {
     "diagonal": _Trust(0.7, 1.0, 0.01),
     "low-rank": _Trust(0.7, 1.0, 0.01),
 }
-# A new shape costs the subproblem a new Gram matrix, so it waits for so many steps, or this share.
-FEWEST_STEPS, STEP_SHARE = 10, 0.1
+STEPS_BETWEEN_SHAPES = 10  # since a new one costs the subproblem a new Gram matrix
 WIDEST_SPREAD = 1e8
 MOST_DIRECTIONS = 20
 # The model already holds most of the curvature along its own minorants.
@@ -44,7 +43,7 @@ LOW_RANK_SHARE = 0.1
 
 class Curvature:
     def __init__(self, kind: str) -> None:
-        self.kind, self.spread, self._due = kind, Spread(), float(FEWEST_STEPS)
+        self.kind, self.spread, self._due = kind, Spread(), STEPS_BETWEEN_SHAPES
 
     def reshaped(self, proposal: Proposal, shape: Metric) -> Metric | None:
         """A new shape, if one is due. A typical subgradient keeps its length in it."""
@@ -55,7 +54,7 @@ class Curvature:
         relative = np.clip(variance / np.median(variance[variance > 0]), least, WIDEST_SPREAD)
         diagonal = (relative / np.clip(relative, 1 / trust.noise, trust.noise)) ** trust.power
         diagonal *= (variance @ (1 / diagonal)) / (variance @ (1 / shape.diagonal))
-        self._due = spread.observed + max(FEWEST_STEPS, STEP_SHARE * spread.observed)
+        self._due = spread.observed + STEPS_BETWEEN_SHAPES
         if self.kind != "low-rank" or (terms := _secant_terms(proposal)) is None:
             return Metric.of_diagonal(diagonal)
         factor = _strongest_directions(terms * np.sqrt(LOW_RANK_SHARE / proposal.weight), diagonal)
@@ -78,7 +77,7 @@ def _secant_terms(proposal: Proposal) -> Matrix | None:
     shares = sp.csr_array((x / np.bincount(groups, x)[groups], (groups, np.arange(len(x)))))
     heights = problem.constants[at] + rows @ solution.d
     below = np.maximum((shares @ heights)[groups] - heights, 0)
-    errors = below + proposal.potential / problem.traces[groups]
+    errors = below + proposal.nominal_decrease / problem.traces[groups]
     return sp.diags_array(np.sqrt(x / errors)) @ (rows - (shares @ rows)[groups])
 
 

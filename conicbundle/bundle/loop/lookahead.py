@@ -9,19 +9,20 @@ from dataclasses import replace
 from conicbundle.bundle.loop.modelled import ModelledFunction
 from conicbundle.bundle.loop.proposal import Proposal
 from conicbundle.bundle.models.spectral import SpectralModel
+from conicbundle.bundle.sums.sum_model import Part
 from conicbundle.lowrank.lagrangian import Lagrangian
-from conicbundle.subproblem.kkt.auto import AutomaticSolver
-from conicbundle.subproblem.kkt.system import KKTSolver
+from conicbundle.runtime.threads import blas_threads_for
 from conicbundle.subproblem.metric import Metric
 
 
 class Lookahead:
     """It is true if any model can turn, or has to give up being factored."""
 
-    def __init__(self, function: ModelledFunction, metric: Metric, kkt: KKTSolver) -> None:
-        self._function, self._metric = function, metric
-        # Whoever names a back end wants Newton systems for it.
-        self._may_be_factored = isinstance(kkt, AutomaticSolver)
+    def __init__(self, function: ModelledFunction, metric: Metric, may_drop_subspace: bool) -> None:
+        """`metric` is that of the proximal term."""
+        hessian = function.objective.hessian
+        self._metric = metric = metric if hessian is None else metric + hessian
+        self._function, self._may_be_factored = function, may_drop_subspace
         self._models = {
             k: part.model
             for k, part in enumerate(function.parts)
@@ -37,7 +38,8 @@ class Lookahead:
         """Whether the models have been made or changed since the last step."""
         return any(model.solution is None for model in self._models.values())
 
-    def turn_models(self, last: Proposal, deadline: float) -> None:
+    @blas_threads_for(0)
+    def turned_models(self, last: Proposal, deadline: float) -> list[Part]:
         function, objective = self._function, self._function.objective
         parts, multipliers, centre = list(function.parts), last.term_multipliers(), function.centre
         steps = last.ground_set.given.seen_from(centre.y)
@@ -62,4 +64,4 @@ class Lookahead:
                 last.weights[k], argument, lagrangian, deadline, alone=alone
             )
             parts[k], gradient = replace(parts[k], model=turned), gradient + trace * change
-        function.parts = parts
+        return parts

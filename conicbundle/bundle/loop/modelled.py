@@ -11,6 +11,7 @@ from conicbundle.bundle.evaluation import Answer, Evaluation, Request
 from conicbundle.bundle.loop.domain import OutsideError, cuts_of
 from conicbundle.bundle.loop.proposal import Proposal
 from conicbundle.bundle.models.model import Weights
+from conicbundle.bundle.models.polyhedral import PolyhedralModel
 from conicbundle.bundle.models.spectral import SpectralModel
 from conicbundle.bundle.problem.objective import Objective, Point
 from conicbundle.bundle.sums.assembly import Assembly, ConicAssembly, CutAssembly
@@ -28,6 +29,12 @@ class Valued(NamedTuple):
     point: Point
     value: float
     error: float
+
+
+def rests_on_cuts(parts: Sequence[Part]) -> bool:
+    """Whether what the model lacks is learnt one cutting plane at a time."""
+    kinds = {type(part.model) for part in parts}
+    return PolyhedralModel in kinds and SpectralModel not in kinds
 
 
 class ModelledFunction:
@@ -61,8 +68,7 @@ class ModelledFunction:
         self._take_centre(Point.of(y, evaluations), evaluations, request)
         self._layout = Layout(objective, self.parts)
         self.is_spectral = any(type(part.model) is SpectralModel for part in self.parts)
-        self.rests_on_cuts = bool(self.cutting_plane_models) and not self.is_spectral
-        """Whether what the model lacks is learnt one cutting plane at a time."""
+        self.rests_on_cuts = rests_on_cuts(self.parts)
 
     @property
     def cutting_plane_models(self) -> int:
@@ -131,6 +137,10 @@ class ModelledFunction:
             else part
             for part, weights in zip(self.parts, proposal.weights, strict=True)
         ]
+
+    def take_models(self, parts: Sequence[Part]) -> None:
+        """Go on with other valid models of the same terms."""
+        self.parts = list(parts)
 
     def newest_minorant_at_centre(self) -> float:
         y = self.centre.y

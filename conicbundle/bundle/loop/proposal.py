@@ -1,7 +1,8 @@
 """A solved subproblem, read as the bundle method reads it."""
 
+import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,14 +15,15 @@ from conicbundle.subproblem.iterate import steepest_gradient
 from conicbundle.subproblem.metric import Metric
 from conicbundle.subproblem.solution import Solution
 
-ROUNDING = 4 * np.finfo(float).eps  # of a convex combination, as a share of its terms
+EPSILON = float(np.finfo(float).eps)
 
 
 class Proposal:
     """A step, and an aggregate minorant with f(y) ≥ f(ŷ) − `error` + `gradient`ᵀ(y − ŷ).
 
-    `decrease` is what the aggregate predicts for the step, and `slope` the gradient's squared norm
-    in H⁻¹, for the proximal term's `metric` H. A quadratic term counts by its tangent at the step.
+    The proximal term's `metric` is H = u·M for its `weight` u, and `gradient_norm` is ‖g‖ in M⁻¹.
+    `decrease` is what the aggregate predicts for the step. For an exact solution, that is
+    the `nominal_decrease` ε + ‖g‖²/u. A quadratic term counts by its tangent at the step.
     """
 
     def __init__(
@@ -38,15 +40,15 @@ class Proposal:
         self._turn: Floats | None = None
         """What the step adds to the quadratic term's gradient."""
         if (hessian := assembly.objective.hessian) is None:
-            self.slope = solution.slope
+            slope = solution.slope
         else:
             self._turn = hessian @ solution.d
             self._bend = float(self._turn @ solution.d) / 2
-            self.slope = metric.dual_norm_squared(self.gradient)
+            slope = metric.dual_norm_squared(self.gradient)
         self.decrease = solution.decrease - self._bend
         self.error = max(0.0, solution.error + self._bend)
-        self.potential = self.error + self.slope
-        """The most that a step as long as the aggregate suggests can gain."""
+        self.gradient_norm = math.sqrt(slope * weight)
+        self.nominal_decrease = self.error + slope
 
     @cached_property
     def gradient(self) -> Floats:
@@ -75,13 +77,22 @@ class Proposal:
     @property
     def is_usable(self) -> bool:
         """Whether the subproblem was solved well enough for its candidate to be worth a call."""
-        return self.solution.feasible and self.decrease > 0.01 * self.potential
+        return self.solution.feasible and self.decrease > 0.01 * self.nominal_decrease
 
     @property
     def is_flat_up_to_rounding(self) -> bool:
         """Whether the subgradients cancel in the aggregate as far as the arithmetic can tell."""
         steepest = steepest_gradient(self.solution.problem)
-        return bool(abs(self.gradient).max() <= ROUNDING * abs(steepest).max())
+        return bool(abs(self.gradient).max() <= 4 * EPSILON * abs(steepest).max())
+
+    @cached_property
+    def rounding(self) -> float:
+        """What rounding may add to ε, which is the difference of much larger numbers."""
+        parts, objective = self.assembly.parts, self.assembly.objective
+        triples = zip(parts, self.weights, self.assembly.multipliers(self.solution), strict=True)
+        sizes = [share * part.model.magnitude(weights) for part, weights, share in triples]
+        linear = objective.linear_part(self.assembly.centre.y)
+        return EPSILON / 2 * (sum(sizes) + abs(linear) + abs(self.assembly.centre_value))
 
     def primals(self) -> list[Any]:
         """Each term's aggregate of primal data."""
@@ -106,3 +117,18 @@ class Proposal:
         if self._turn is not None:
             unbalanced += self._turn
         return -np.where(problem.free, solution.bound_force, unbalanced)
+
+
+class Step(NamedTuple):
+    """An evaluated candidate y, with the decrease f(ŷ) − f(y) as `predicted` and as `achieved`."""
+
+    proposal: Proposal
+    predicted: float
+    achieved: float
+    is_descent: bool
+    cut_error: float
+    """How far the new minorant of a null step lies below f at the centre."""
+
+    @property
+    def ratio(self) -> float:
+        return self.achieved / self.predicted

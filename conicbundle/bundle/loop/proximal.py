@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conicbundle.bundle.loop.curvature import DYNAMIC_METRICS, Curvature
-from conicbundle.bundle.loop.proposal import Proposal
-from conicbundle.bundle.loop.weight import Weight
+from conicbundle.bundle.loop.modelled import ModelledFunction
+from conicbundle.bundle.loop.proposal import Step
+from conicbundle.bundle.loop.proximity import Weight
 from conicbundle.runtime.arrays import Floats, Indices, as_floats, as_vector
 from conicbundle.runtime.choices import check_choice
 from conicbundle.runtime.errors import InputError
@@ -54,18 +55,18 @@ class ProximalTerm:
     def with_weight(self, weight: Weight) -> "ProximalTerm":
         return self if weight == self.weight else ProximalTerm(self.shape, weight, self.curvature)
 
-    def reshaped(self, proposal: Proposal) -> "ProximalTerm":
-        """By its estimate of the curvature, after a descent step."""
+    def after(self, step: Step, weight: Weight, function: ModelledFunction) -> "ProximalTerm":
+        """With the next weight. The shape changes only in a descent step, as convergence needs."""
         curvature = self.curvature
-        if curvature is None or (shape := curvature.reshaped(proposal, self.shape)) is None:
-            return self
+        if curvature is None or (curvature.kind == "auto" and not function.rests_on_cuts):
+            return self.with_weight(weight)
+        curvature.spread.observe(function.newest_gradient(), self.shape.diagonal)
+        if not step.is_descent or (shape := curvature.reshaped(step.proposal, self.shape)) is None:
+            return self.with_weight(weight)
         # The size goes to the weight, or the two would drift apart for as long as the run lasts.
         size = shape.typical_entry
-        weight = self.weight._replace(value=size * self.weight.value)
+        weight = weight._replace(value=size * weight.value)
         return ProximalTerm(shape.scaled(1 / size), weight, curvature)
-
-    def scaled(self, factor: float) -> "ProximalTerm":
-        return self.with_weight(self.weight.scaled(factor))
 
     def with_variables(self, kept: Indices, appended: Floats) -> "ProximalTerm":
         """For the kept variables, followed by new ones with these diagonal entries."""

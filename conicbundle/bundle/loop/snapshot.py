@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from conicbundle.bundle.loop.curvature import Curvature
-from conicbundle.bundle.loop.engine import Engine, Problem
+from conicbundle.bundle.loop.engine import Counts, Engine, Problem
 from conicbundle.bundle.loop.proximal import ProximalTerm
-from conicbundle.bundle.loop.weight import Weight
+from conicbundle.bundle.loop.proximity import Weight
 from conicbundle.bundle.problem.ground_set import Cuts
 from conicbundle.bundle.problem.objective import Objective
 from conicbundle.bundle.problem.oracle import StructuredOracle
@@ -20,12 +20,12 @@ from conicbundle.subproblem.metric import Metric
 
 
 def engine_state(engine: Engine) -> dict[str, Any]:
-    function, proximal = engine.function, engine.problem.proximal
+    function, proximal = engine.function, engine.proximal
     last, cuts = function.parts[-1], engine.ground_set.cuts
     return {
         "centre": function.centre._asdict(),
         "counts": [engine.steps, engine.descents, engine.calls],
-        "unit": engine.unit,
+        "unit": engine.counts.unit,
         "weight": list(proximal.weight),
         "shape": {"diagonal": proximal.shape.diagonal, "factor": proximal.shape.factor},
         "term_weights": function.objective.weights,
@@ -75,9 +75,9 @@ def restored_problem(problem: Problem, state: Mapping[str, Any]) -> Problem:
     return Problem(objective, ground_set, state["centre"]["y"], proximal, parts)
 
 
-def restore_counts(engine: Engine, state: Mapping[str, Any]) -> None:
-    engine.steps, engine.descents, engine.earlier_calls = map(int, state["counts"])
-    engine.unit = float(state["unit"])
+def restored_counts(state: Mapping[str, Any]) -> Counts:
+    steps, descents, calls = map(int, state["counts"])
+    return Counts(steps, descents, calls, float(state["unit"]))
 
 
 def _restored_parts(objective: Objective, state: Mapping[str, Any]) -> list[Part]:

@@ -52,6 +52,10 @@ class Model(ABC):
     def newest_minorant(self, u: Floats) -> float:
         """The value at u of the best minorant of the last evaluation."""
 
+    def magnitude(self, weights: Weights) -> float:
+        """The size of the numbers that cancel in the aggregate's value, if that is known."""
+        return 0.0
+
     def request(self, request: Request, rng: np.random.Generator) -> Request:
         """The request, with whatever else helps this model's oracle."""
         return request

@@ -75,6 +75,9 @@ class PolyhedralModel(Model):
     def newest_minorant(self, u: Floats) -> float:
         return (self.bundle if u is self.centre else self.bundle.seen_from(u)).newest_value
 
+    def magnitude(self, weights: Weights) -> float:
+        return float(abs(self.bundle.constants) @ weights.final[0])
+
     def extended(self, oracle: Any, size: int) -> "PolyhedralModel | None":
         tails = [oracle.extend_subgradient(primal, self.size) for primal in self.bundle.primals]
         if any(tail is None for tail in tails):

@@ -1,6 +1,7 @@
 """The built-in back ends by their names."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,3 +34,18 @@ def as_kkt_solver(kkt: str | KKTSolver, rng: np.random.Generator) -> KKTSolver:
         raise InputError(f"kkt must be a name or an instance of KKTSolver, but is {kkt!r}")
     check_choice("kkt", kkt, KKT_BACK_ENDS)
     return _MAKERS[kkt](rng)
+
+
+class KKTOption(NamedTuple):
+    """What the user's `kkt=` means. Whoever names a back end wants Newton systems for it."""
+
+    back_end: KKTSolver
+    may_pivot: bool
+    """Whether a polyhedral subproblem may be solved by pivoting instead."""
+    may_drop_subspace: bool
+    """Whether a spectral model may shrink to its aggregate, whose step has a closed form."""
+
+    @classmethod
+    def of(cls, kkt: str | KKTSolver, rng: np.random.Generator) -> "KKTOption":
+        back_end, is_open = as_kkt_solver(kkt, rng), kkt == "auto"
+        return cls(back_end, may_pivot=is_open, may_drop_subspace=is_open)

@@ -1,0 +1,94 @@
+"""The termination test.
+
+The aggregate minorant says that f(y) ≥ f(ŷ) − ε + gᵀ(y − ŷ) on the whole ground set, so that
+
+    f(ŷ) − f(y) ≤ ε + ‖g‖·R    for all y with ‖y − ŷ‖ ≤ R.
+
+The centre passes if ε + ‖g‖·R ≤ tolerance, for an estimate R of the distance to a minimiser. The
+usual test of the predicted decrease, ε + ‖g‖²/u ≤ tolerance, is the case that R is one step. That
+passes anywhere if the weight u is too large.
+
+The inequality is proved, but R is a guess. So a few probes try to refute it before the run ends:
+the weight is lowered until the model predicts more than the tolerance, and that candidate is
+evaluated. If it makes a descent step, the run goes on from there.
+"""
+
+from collections.abc import Callable
+
+from conicbundle.bundle.loop.proposal import Proposal, Step
+
+# R = max(STEPS_AHEAD · ‖g‖/u, MARGIN · the distance that the centre has come of late).
+STEPS_AHEAD, MARGIN = 10.0, 1.6
+# A step that predicts less than this share of the tolerance is not worth a call.
+NEGLIGIBLE = 0.02
+# At a minimum, f rises along a probe by STEEP times the predicted decrease or more. Along a valley
+# it rises less, and the probe counts for that much less, down to a tenth.
+PROBES, STEEP = 10, 20.0
+# Below this share of the proximity control's weight, rounding swamps the subproblem.
+LEAST_WEIGHT = 1e-11
+
+
+class TerminationTest:
+    """`tolerance` is the accuracy wanted, from the value and the unit of a function that is small.
+
+    With a `gradient_tol`, no entry of g may be larger than that.
+    """
+
+    def __init__(
+        self, tolerance: Callable[[float, float], float], gradient_tol: float | None = None
+    ) -> None:
+        self.tolerance, self._gradient_tol = tolerance, gradient_tol
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget what is known of the centre, since it or the function has changed."""
+        self.passed: Proposal | None = None
+        """The latest proposal whose aggregate has passed the test."""
+        self._probes = 0.0
+
+    @property
+    def is_probing(self) -> bool:
+        return self.passed is not None
+
+    def least_decrease(self, tolerance: float) -> float:
+        """A candidate is evaluated only if more than this is predicted for it."""
+        return tolerance if self.is_probing else NEGLIGIBLE * tolerance
+
+    def next_weight(
+        self, proposal: Proposal, tolerance: float, weight: float, distance: float
+    ) -> float | None:
+        """The proposal's own weight to evaluate it, a lower one to solve again, or None to stop.
+
+        `weight` is the proximity control's, and `distance` how far the centre has come of late.
+        """
+        error, norm, least_weight = proposal.error, proposal.gradient_norm, LEAST_WEIGHT * weight
+        radius = max(STEPS_AHEAD * norm / weight, MARGIN * distance, norm / proposal.weight)
+        if proposal.weight <= least_weight and proposal.is_flat_up_to_rounding:
+            norm = 0.0
+        if error + norm * radius <= tolerance and self._is_flat(proposal):
+            self.passed = proposal
+
+        is_solved = proposal.solution.converged
+        if self.is_probing:
+            holds_for_any_step = error + norm**2 / least_weight <= tolerance
+            if holds_for_any_step or self._probes >= PROBES or not is_solved:
+                return None
+        least = self.least_decrease(tolerance) if is_solved else tolerance
+        if least < proposal.nominal_decrease <= tolerance:
+            least = max(least, proposal.rounding)
+        if proposal.nominal_decrease > least:
+            return proposal.weight
+        if proposal.weight <= least_weight:
+            return None
+        # For the same g, this makes ‖g‖²/u three times the least decrease.
+        lower = norm**2 / (3 * least)
+        return min(max(lower, proposal.weight / 1e4), proposal.weight / 4)
+
+    def observe(self, step: Step) -> None:
+        if step.is_descent:
+            self.restart()
+        elif self.is_probing:
+            self._probes += min(max(-step.achieved / (STEEP * step.predicted), 0.1), 1)
+
+    def _is_flat(self, proposal: Proposal) -> bool:
+        return self._gradient_tol is None or abs(proposal.gradient).max() <= self._gradient_tol
