@@ -37,7 +37,7 @@ def main(arguments: list[str] | None = None) -> int:
         return 0
     try:
         comparisons = _run(rows, earlier, located, options)
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, BrokenPipeError):
         print(f"interrupted; {options.output} has the rows so far", file=sys.stderr)
         return 1
     return int(any(each.fault for each in comparisons.values()))
