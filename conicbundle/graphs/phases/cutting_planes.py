@@ -1,7 +1,7 @@
 """The relaxation with inequalities from a separator, whose multipliers z ≥ 0 come and go.
 
 That is Helmberg's cutting plane method, with the low-rank method in place of the bundle method
-unless a back end is named.
+unless a back end is named or the graph is small.
 """
 
 import math
@@ -25,6 +25,8 @@ from conicbundle.lowrank.method import Gaps
 from conicbundle.runtime.archive import pack_matrix, unpack_matrix
 from conicbundle.runtime.arrays import Floats, Indices
 
+# On a smaller graph the bundle method's subspace is nearly the whole space, and its model exact.
+FEWEST_LOW_RANK_VERTICES = 24
 # The steps between two rounds, and a round's cuts for each vertex and at least. A cut costs the
 # low-rank method a few operations, and the bundle method a row of its Gram matrix.
 PACES = {"low-rank": (2, 1.0, 600), "bundle": (4, 0.25, 50)}
@@ -46,7 +48,7 @@ class CuttingPlanePhase(EigenvaluePhase):
         self._separator = OddCycles(relaxation, context.rng)
         self._shrinking = Shrinking(relaxation, self._separator)
         self._search = Search.of(relaxation.cost, relaxation.balance, context.rng, context.limits)
-        by_low_rank = context.kkt == "auto"
+        by_low_rank = context.kkt == "auto" and relaxation.order >= FEWEST_LOW_RANK_VERTICES
         super().__init__(context, start, state, cuts=self._saved(state), by_low_rank=by_low_rank)
         self._best, self._least_value = super().estimate(), self._method.point.value
         if state is not None and "best" in state:
@@ -94,7 +96,7 @@ class CuttingPlanePhase(EigenvaluePhase):
 
     def _gaps(self) -> Gaps:
         """The primal error is at most how far X's Lagrangian value lies above a feasible one."""
-        at, allowed = self._method.point, super()._gaps().allowed
+        at, allowed = self._method.point, self._context.enclosure.allowed_gap(self._least_value)
         value, cut = at.cost + float(at.residual @ at.y), self._context.enclosure.primal.value
         # A cut that cannot close the gap would only hide how far the factor has yet to go.
         reached = max(self._candidate.value, cut if value - cut < allowed else -math.inf)

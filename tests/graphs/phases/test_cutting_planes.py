@@ -119,7 +119,7 @@ def test_a_run_with_cuts_is_resumed_with_them(tmp_path):
 
 @pytest.mark.parametrize(("kkt", "method"), [(None, "low-rank"), ("direct", "bundle")])
 def test_the_phase_names_the_method_that_ran(kkt, method):
-    result = cb.maxcut(cb.rudy("-rnd_graph 25 40 1"), cuts="odd-cycle", kkt=kkt, tol=1e-3)
+    result = cb.maxcut(cb.rudy("-rnd_graph 30 30 1"), cuts="odd-cycle", kkt=kkt, tol=1e-3)
     assert (result.phases[-1]["name"], result.phases[-1]["method"]) == ("odd-cycle", method)
 
 
