@@ -21,8 +21,8 @@ from conicbundle.barrier.steps.long_step import FORCING, centre
 from conicbundle.barrier.steps.newton import MAX_CG_STEPS, MatrixFreeSchur
 from conicbundle.barrier.steps.path import Path
 from conicbundle.barrier.steps.short_step import reduction_share
-from conicbundle.barrier.unit_diagonal import unit_diagonal_problem
 from conicbundle.graphs.generators.rudy import rudy
+from conicbundle.graphs.phases.barrier import unit_diagonal_problem
 from conicbundle.linalg.krylov import conjugate_gradients
 from conicbundle.runtime.threads import limit_threads
 from conicbundle.sdp.completion import complete_matrix, random_completion

@@ -1,1 +1,1 @@
-"""The command line, one file per command. Commands import their solvers only when run."""
+"""The command line. A command's docstring is its help, and it imports its solver only when run."""

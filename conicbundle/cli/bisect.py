@@ -1,19 +1,15 @@
-"""`conicbundle bisect`: bound and round the minimum bisection of a graph."""
+"""Solve the minimum bisection relaxation of a graph, and round it to a balanced cut.
+
+example:
+  conicbundle bisect instances/random-200.txt --difference 10
+"""
 
 import argparse
 
-from conicbundle.cli.common import Commands, add_command
 from conicbundle.cli.graph_command import add_graph_input, add_relaxation_options, run_graph_command
 
 
-def register(commands: Commands) -> None:
-    parser = add_command(
-        commands,
-        "bisect",
-        run,
-        summary="solve the minimum bisection relaxation of a graph, and round it to a balanced cut",
-        example="conicbundle bisect instances/random-200.txt --difference 10",
-    )
+def add_options(parser: argparse.ArgumentParser) -> None:
     add_graph_input(parser)
     add_relaxation_options(parser)
     parser.add_argument(

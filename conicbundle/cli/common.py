@@ -8,7 +8,7 @@ import textwrap
 import time
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 from conicbundle.runtime.atomic import check_writable
 from conicbundle.runtime.errors import InputError, SideOutput
@@ -16,31 +16,11 @@ from conicbundle.runtime.plotting import figure_format
 from conicbundle.runtime.progress import WIDTH, Progress
 from conicbundle.runtime.status import Status
 
-Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Input = TypeVar("Input")
 
 _INPUTS = ("graph", "file")
 _OUTPUTS = ("save", "plot", "csv", "checkpoint")
 _NOT_ARRAYS = (".txt", ".tsv", ".json", ".xls", ".xlsx", ".sol", ".mat", ".gz")
-
-
-def add_command(
-    commands: Commands,
-    name: str,
-    run: Callable[[argparse.Namespace], int],
-    *,
-    summary: str,
-    example: str,
-) -> argparse.ArgumentParser:
-    parser = commands.add_parser(
-        name,
-        help=summary,
-        description=f"{summary[0].upper()}{summary[1:]}.",
-        epilog=f"example:\n  {example}",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.set_defaults(run=run)
-    return parser
 
 
 def add_run_options(parser: argparse.ArgumentParser, usual_tol: str = "1e-6") -> None:
@@ -69,21 +49,18 @@ def natural_number(text: str) -> int:
     return int(text)
 
 
-def check_outputs(*paths: str | None, plot: str | None = None) -> None:
-    """Report an output that cannot be written before the solve starts."""
-    for path in (*paths, plot):
-        if path is not None:
-            check_writable(path)
-    if plot is not None:
-        figure_format(plot)
-
-
 def check_files(options: argparse.Namespace) -> None:
     """What all commands do with the names of their files. An input `-` is standard input."""
     for name in _INPUTS:
         if getattr(options, name, None) == "-":
             setattr(options, name, "/dev/stdin")
     _check_nothing_is_overwritten(options)
+    # An output that cannot be written is reported before the solve starts.
+    for name in _OUTPUTS:
+        if (path := getattr(options, name, None)) is not None:
+            check_writable(path)
+    if (path := getattr(options, "plot", None)) is not None:
+        figure_format(path)
     if (path := getattr(options, "save", None)) and path.lower().endswith(_NOT_ARRAYS):
         warnings.warn(f"{path} will hold NumPy's .npz format; for text, save a .csv", stacklevel=1)
 
@@ -121,7 +98,8 @@ def deliver(
 ) -> int:
     """Print, save and draw a result, each whatever became of the others; return the exit status."""
     try:
-        return print_result(options, fields, summary)
+        print(json.dumps(_plain(fields), allow_nan=False) if options.json else summary)
+        return 0 if fields["status"] == Status.OPTIMAL else 1
     finally:
         try:
             if options.save:
@@ -141,12 +119,6 @@ def as_summary(lines: Mapping[str, str]) -> str:
         )
         for title, text in lines.items()
     )
-
-
-def print_result(options: argparse.Namespace, fields: Mapping[str, Any], summary: str) -> int:
-    """Print the JSON fields or the summary, and return the exit status."""
-    print(json.dumps(_plain(fields), allow_nan=False) if options.json else summary)
-    return 0 if fields["status"] == Status.OPTIMAL else 1
 
 
 def _plain(value: Any) -> Any:

@@ -1,16 +1,14 @@
-"""`conicbundle compare`: solve each Newton system of a run by several KKT back ends."""
+"""Compare the KKT back ends on the Newton systems of one run.
+
+example:
+  conicbundle compare maxcut instances/random-800.txt --csv kkt.csv --plot kkt.png
+"""
 
 import argparse
 from pathlib import Path
 from typing import Any
 
-from conicbundle.cli.common import (
-    Commands,
-    add_command,
-    add_run_options,
-    check_outputs,
-    natural_number,
-)
+from conicbundle.cli.common import add_run_options, natural_number
 from conicbundle.cli.graph_command import add_edge_options
 from conicbundle.io import GRAPH_FORMATS
 from conicbundle.runtime.choices import CUT_FAMILIES, KKT_BACK_ENDS, PAPER_BACK_ENDS
@@ -22,14 +20,7 @@ DEFAULTS = {"vertices": 2000, "tol": 1e-6}
 THETA_DEFAULTS = {"vertices": 200, "tol": 1e-3}
 
 
-def register(commands: Commands) -> None:
-    parser = add_command(
-        commands,
-        "compare",
-        run,
-        summary="compare the KKT back ends on the Newton systems of one run",
-        example="conicbundle compare maxcut instances/random-800.txt --csv kkt.csv --plot kkt.png",
-    )
+def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("problem", choices=["maxcut", "bisect", "minmax-bisect", "theta"])
     # With nargs="?", argparse would take the graph as left out if an option came before it.
@@ -69,7 +60,6 @@ def run(options: argparse.Namespace) -> int:
     for name, value in (THETA_DEFAULTS if options.problem == "theta" else DEFAULTS).items():
         if getattr(options, name) is None:
             setattr(options, name, value)
-    check_outputs(options.csv, plot=options.plot)
     comparison = KKTComparison(options.backends, subproblems=options.subproblems, seed=options.seed)
     shared = {name: getattr(options, name) for name in ("tol", "time_limit", "seed")}
     shared |= {"kkt": comparison, "max_iter": options.subproblems, "verbose": not options.quiet}

@@ -1,9 +1,11 @@
-"""`conicbundle generate`: write a test graph to standard output."""
+"""Write a random graph or a torus, as the generator rudy does.
+
+example:
+  conicbundle generate rudy -rnd_graph 800 6 8001 > G1.txt
+"""
 
 import argparse
 import sys
-
-from conicbundle.cli.common import Commands, add_command
 
 RUDY_ARGUMENTS = """\
 first one graph:
@@ -15,29 +17,20 @@ then any changes to its weights, which start as 1:
   -plus TERM"""
 
 
-def register(commands: Commands) -> None:
-    def run_or_help(options: argparse.Namespace) -> int:
-        # All that follows the generator's name is the generator's, even a plea for help.
-        if {"-h", "--help"}.isdisjoint(options.arguments):
-            return run(options)
-        parser.print_help()
-        return 0
-
-    parser = add_command(
-        commands,
-        "generate",
-        run_or_help,
-        summary="write a random graph or a torus, as the generator rudy does",
-        example="conicbundle generate rudy -rnd_graph 800 6 8001 > G1.txt",
-    )
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("generator", choices=["rudy"])
     group = parser.add_argument_group("rudy's arguments", RUDY_ARGUMENTS)
     group.add_argument("arguments", nargs=argparse.REMAINDER, help=argparse.SUPPRESS)
+    parser.set_defaults(print_help=parser.print_help)
 
 
 def run(options: argparse.Namespace) -> int:
     from conicbundle.graphs.generators.rudy import rudy_edges
     from conicbundle.io.graphs.rudy import write_rudy
 
-    write_rudy(rudy_edges(options.arguments), sys.stdout)
+    # All that follows the generator's name is the generator's, even a plea for help.
+    if {"-h", "--help"}.isdisjoint(options.arguments):
+        write_rudy(rudy_edges(options.arguments), sys.stdout)
+    else:
+        options.print_help()
     return 0

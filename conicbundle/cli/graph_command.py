@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from conicbundle.cli.common import add_solve_options, as_summary, check_outputs, deliver, read_input
+from conicbundle.cli.common import add_solve_options, as_summary, deliver, read_input
 from conicbundle.io import GRAPH_FORMATS
 from conicbundle.runtime.choices import CERTIFY_MODES, CUT_FAMILIES, GRAPH_METHODS, KKT_BACK_ENDS
 
@@ -89,7 +89,6 @@ def relaxation_options(options: argparse.Namespace) -> "GraphOptions":
 def run_graph_command(
     options: argparse.Namespace, solve: Callable[..., "GraphResult"], **extra: Any
 ) -> int:
-    check_outputs(options.save, options.checkpoint, plot=options.plot)
     graph, reading = read_graph_input(options)
     result = solve(graph, **relaxation_options(options), **extra)
     result = replace(result, seconds=result.seconds | {"read": reading})

@@ -56,5 +56,10 @@ def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"conicbundle {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in [name for name in COMMANDS if name in arguments[:1]] or COMMANDS:
-        import_module(f"conicbundle.cli.{name}").register(commands)
+        command = import_module(f"conicbundle.cli.{name}")
+        summary, _, example = (command.__doc__ or "").partition("\n\n")
+        own = commands.add_parser(name, help=summary, description=summary, epilog=example)
+        own.formatter_class = argparse.RawDescriptionHelpFormatter
+        own.set_defaults(run=command.run)
+        command.add_options(own)
     return parser

@@ -1,18 +1,14 @@
-"""`conicbundle qp`: solve a linear or convex quadratic program from an MPS or QPS file."""
+"""Solve a linear or convex quadratic program from an MPS or QPS file.
+
+example:
+  conicbundle qp instances/production.qps --save solution.csv
+"""
 
 import argparse
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from conicbundle.cli.common import (
-    Commands,
-    add_command,
-    add_solve_options,
-    check_outputs,
-    deliver,
-    natural_number,
-    read_input,
-)
+from conicbundle.cli.common import add_solve_options, deliver, natural_number, read_input
 from conicbundle.qp.linear.names import LINEAR_SOLVERS
 from conicbundle.runtime.errors import InputError
 from conicbundle.runtime.plotting import convergence_figure
@@ -32,14 +28,7 @@ _TUNING = {
 }
 
 
-def register(commands: Commands) -> None:
-    parser = add_command(
-        commands,
-        "qp",
-        run,
-        summary="solve a linear or convex quadratic program from an MPS or QPS file",
-        example="conicbundle qp instances/production.qps --save solution.csv",
-    )
+def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="fixed or free MPS, perhaps compressed")
     add("--relax", action="store_true", help="let integer variables take any value in their bounds")
@@ -63,7 +52,6 @@ def run(options: argparse.Namespace) -> int:
     from conicbundle.qp.convexity import NotConvexError
     from conicbundle.qp.solve import solve_qp
 
-    check_outputs(options.save, plot=options.plot)
     read = partial(read_mps, options.file, relax=options.relax, maximize=options.maximize)
     problem, read_seconds = read_input(options, read)
     names = ("tol", "linear_solver", "max_iter", "time_limit", "threads", "seed", *_TUNING)

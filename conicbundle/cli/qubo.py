@@ -1,4 +1,8 @@
-"""`conicbundle qubo`: bound a quadratic function of binary variables, and find a good point."""
+"""Minimise x'Qx over binary x: a good point and a proved bound.
+
+example:
+  conicbundle qubo instances/partition-12.qubo --save x.csv
+"""
 
 import argparse
 from dataclasses import replace
@@ -6,14 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from conicbundle.cli.common import (
-    Commands,
-    add_command,
-    as_summary,
-    check_outputs,
-    deliver,
-    read_input,
-)
+from conicbundle.cli.common import as_summary, deliver, read_input
 from conicbundle.cli.graph_command import (
     add_relaxation_options,
     distance_from_best,
@@ -29,14 +26,7 @@ if TYPE_CHECKING:
     from conicbundle.io.qubo_file import QuboFile
 
 
-def register(commands: Commands) -> None:
-    parser = add_command(
-        commands,
-        "qubo",
-        run,
-        summary="minimise x'Qx over binary x: a good point and a proved bound",
-        example="conicbundle qubo instances/partition-12.qubo --save x.csv",
-    )
+def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="a Biq Mac, MQLib or qbsolv file, or a square matrix")
     add("--format", choices=QUBO_FORMATS, help="whose rules hold (default: by its content)")
@@ -48,7 +38,6 @@ def run(options: argparse.Namespace) -> int:
     from conicbundle.graphs.qubo import solve_qubo
     from conicbundle.io.qubo_file import read_qubo
 
-    check_outputs(options.save, options.checkpoint, plot=options.plot)
     read = partial(read_qubo, options.file, format=options.format, maximize=options.maximize)
     model, reading = read_input(options, read)
     Progress({}, not options.quiet).say(

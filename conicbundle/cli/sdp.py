@@ -1,15 +1,16 @@
-"""`conicbundle sdp`: solve a semidefinite program from an SDPA file."""
+"""Solve a semidefinite program.
+
+example:
+  conicbundle sdp instances/pentagon-theta.dat-s --save solution.npz
+"""
 
 import argparse
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from conicbundle.cli.common import (
-    Commands,
-    add_command,
     add_solve_options,
     as_summary,
-    check_outputs,
     deliver,
     natural_number,
     read_input,
@@ -25,14 +26,7 @@ _PASSED_ON = (
 )
 
 
-def register(commands: Commands) -> None:
-    parser = add_command(
-        commands,
-        "sdp",
-        run,
-        summary="solve a semidefinite program",
-        example="conicbundle sdp instances/pentagon-theta.dat-s --save solution.npz",
-    )
+def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="in the sparse SDPA format (.dat-s), perhaps compressed")
     add("--method", choices=SDP_METHODS, default="auto", help="default: by predicted time")
@@ -58,7 +52,6 @@ def run(options: argparse.Namespace) -> int:
     from conicbundle.io.sdpa import read_sdpa
     from conicbundle.sdp.solve import solve_sdp
 
-    check_outputs(options.save, plot=options.plot)
     problem, reading = read_input(options, partial(read_sdpa, options.file))
     result = solve_sdp(
         problem,
@@ -66,9 +59,7 @@ def run(options: argparse.Namespace) -> int:
         verbose=not options.quiet,
         **{name: getattr(options, name) for name in _PASSED_ON},
     )
-    fields: dict[str, Any] = result.to_dict() | {
-        "seconds": {"read": reading, "solve": result.seconds}
-    }
+    fields = result.to_dict() | {"seconds": {"read": reading, "solve": result.seconds}}
     plot = partial(result.plot, title=options.file)
     return deliver(options, fields, _summary(result), save=result.save, plot=plot)
 

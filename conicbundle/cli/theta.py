@@ -1,4 +1,8 @@
-"""`conicbundle theta`: enclose the Lovász number of a graph, and round it to a stable set."""
+"""Enclose the Lovász number of a graph, and find a stable set.
+
+example:
+  conicbundle theta instances/torus-400.txt --tol 1e-4 --save set.csv
+"""
 
 import argparse
 from dataclasses import replace
@@ -6,14 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from conicbundle.cli.common import (
-    Commands,
-    add_command,
-    add_solve_options,
-    as_summary,
-    check_outputs,
-    deliver,
-)
+from conicbundle.cli.common import add_solve_options, as_summary, deliver
 from conicbundle.cli.graph_command import (
     add_certify_option,
     add_graph_input,
@@ -28,14 +25,7 @@ if TYPE_CHECKING:
 _PASSED_ON = ("method", "kkt", "certify", "tol", "max_iter", "time_limit", "seed", "threads")
 
 
-def register(commands: Commands) -> None:
-    parser = add_command(
-        commands,
-        "theta",
-        run,
-        summary="enclose the Lovász number of a graph, and find a stable set",
-        example="conicbundle theta instances/torus-400.txt --tol 1e-4 --save set.csv",
-    )
+def add_options(parser: argparse.ArgumentParser) -> None:
     add_graph_input(parser)
     add = parser.add_argument
     add("--method", choices=SDP_METHODS, default="auto", help="default: by predicted time")
@@ -47,7 +37,6 @@ def register(commands: Commands) -> None:
 def run(options: argparse.Namespace) -> int:
     from conicbundle.sdp.lovasz.theta import theta
 
-    check_outputs(options.save, plot=options.plot)
     graph, reading = read_graph_input(options)
     passed_on = {name: getattr(options, name) for name in _PASSED_ON}
     result = theta(graph, verbose=not options.quiet, **passed_on)

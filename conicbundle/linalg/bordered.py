@@ -32,12 +32,16 @@ class ShiftedCholesky:
         raise np.linalg.LinAlgError("the matrix is not positive semidefinite")
 
     def solve(self, rhs: Floats) -> Floats:
-        if rhs.ndim == 2 and rhs.shape[1] > 1:
-            solution: Floats = dpotrs(self.lower, rhs, lower=True)[0]
-            return solution
-        half = dtrsv(self.lower, rhs.ravel(), lower=True)
-        solution = dtrsv(self.lower, half, lower=True, trans=1, overwrite_x=True)
-        return solution.reshape(rhs.shape)
+        return solve_by_cholesky(self.lower, rhs)
+
+
+def solve_by_cholesky(lower: Floats, rhs: Floats) -> Floats:
+    if rhs.ndim == 2 and rhs.shape[1] > 1:
+        solution: Floats = dpotrs(lower, rhs, lower=True)[0]
+    else:  # for which dpotrs is several times slower
+        half = dtrsv(lower, rhs.ravel(), lower=True)
+        solution = dtrsv(lower, half, lower=True, trans=1, overwrite_x=True)
+    return solution.reshape(rhs.shape)
 
 
 class Bordered:

@@ -13,11 +13,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.blas import dtrsv
-from scipy.linalg.lapack import dpotrs
 
 from conicbundle._kernels.factors.permuted import is_within
 from conicbundle.linalg import elimination
+from conicbundle.linalg.bordered import solve_by_cholesky
 from conicbundle.linalg.elimination import Library, fastest, route_by
 from conicbundle.linalg.ordering import Ordering, Permuted, order_as_given, order_by_degree
 from conicbundle.runtime.arrays import Floats, Sparse, with_narrow_indices
@@ -101,7 +100,7 @@ class Cholesky:
         core = elimination.factorize_by_lapack(block)
         if core is None:
             return None
-        solve = partial(_solve_in_two_parts, lu, core) if head else partial(_solve_densely, core)
+        solve = partial(_solve_in_two_parts, lu, core) if head else partial(solve_by_cholesky, core)
         return self._factor(solve, np.append(pivots, core.diagonal() ** 2))
 
     def _factor(self, solve: Callable[[Floats], Floats], pivots: Floats) -> Factor:
@@ -145,18 +144,9 @@ def _solve(solve: Callable[[Floats], Floats], ordering: Ordering, right: Floats)
     return solve(np.asarray(right[ordering.order], dtype=float))[ordering.position]
 
 
-def _solve_densely(lower: Floats, right: Floats) -> Floats:
-    solution: Floats
-    if right.ndim == 1:  # for which dpotrs is several times slower
-        solution = dtrsv(lower, dtrsv(lower, right, lower=True), lower=True, trans=1)
-    else:
-        solution, _ = dpotrs(lower, right, lower=True)
-    return solution
-
-
 def _solve_in_two_parts(lu: Any, core: Floats, right: Floats) -> Floats:
     """[H 0; Bᵀ I] reduces the right side to the core, and its transpose substitutes back."""
     head = len(right) - len(core)
-    right[head:] = _solve_densely(core, lu.solve(right)[head:])
+    right[head:] = solve_by_cholesky(core, lu.solve(right)[head:])
     solution: Floats = lu.solve(right, "T")
     return solution

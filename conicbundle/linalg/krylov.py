@@ -1,6 +1,7 @@
 """MINRES and conjugate gradients, judged by the residual that they really reach."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,45 +22,17 @@ class KrylovSolution(NamedTuple):
     converged: bool
 
 
-def minres(
-    matrix: Operator,
-    rhs: Floats,
-    *,
-    tolerance: float,
-    max_products: int,
-    preconditioner: Operator | None = None,
-    start: Floats | None = None,
-) -> KrylovSolution:
-    """Solve a symmetric system to the absolute `tolerance`.
-
-    `preconditioner` applies the inverse of a positive definite approximation.
-    """
-    return _solve(krylov.minres, matrix, rhs, tolerance, max_products, preconditioner, start)
-
-
-def conjugate_gradients(
-    matrix: Operator,
-    rhs: Floats,
-    *,
-    tolerance: float,
-    max_products: int,
-    preconditioner: Operator | None = None,
-    start: Floats | None = None,
-) -> KrylovSolution:
-    """Like `minres`, for a positive definite system."""
-    loop = krylov.conjugate_gradients
-    return _solve(loop, matrix, rhs, tolerance, max_products, preconditioner, start)
-
-
 def _solve(
     loop: _Loop,
     matrix: Operator,
     rhs: Floats,
+    *,
     tolerance: float,
     max_products: int,
-    preconditioner: Operator | None,
-    start: Floats | None,
+    preconditioner: Operator | None = None,
+    start: Floats | None = None,
 ) -> KrylovSolution:
+    """To the absolute `tolerance`. `preconditioner` applies the inverse of a definite matrix."""
     if preconditioner is None:
         preconditioner = DiagonalOperator(np.ones(len(rhs)))
     if {matrix.rows, matrix.columns, preconditioner.rows, preconditioner.columns} != {len(rhs)}:
@@ -77,3 +50,7 @@ def _solve(
         if not norm < earlier / 2:
             break
     return KrylovSolution(x, norm, products, norm <= tolerance)
+
+
+minres = partial(_solve, krylov.minres)  # for any symmetric matrix
+conjugate_gradients = partial(_solve, krylov.conjugate_gradients)  # for a positive definite one

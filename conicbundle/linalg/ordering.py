@@ -9,10 +9,7 @@ import scipy.sparse as sp
 from conicbundle._kernels.factors.ordering import minimum_degree
 from conicbundle._kernels.factors.permuted import add_trailing_block, leading_columns
 from conicbundle._kernels.factors.supernodes import Supernodes
-from conicbundle.runtime.arrays import Floats, Indices, Mask, Sparse
-
-_LEAST_FLOPS_BY_SIDES = 2e8  # below which looking for sides takes as long as they could save
-_DIAMETER = 12  # at most, of a part that fills in completely
+from conicbundle.runtime.arrays import Floats, Indices, Sparse
 
 
 class Ordering:
@@ -83,37 +80,6 @@ def order_by_degree(pattern: Sparse, *, patience: int = 60_000) -> Ordering:
     hubs = np.diff(pattern.indptr) > 10 * max(size**0.5, pattern.nnz / max(size, 1))
     found = minimum_degree(pattern.indptr, pattern.indices, hubs.view(np.uint8), patience)
     return Ordering(pattern, *found)
-
-
-def by_sides_if_better(pattern: Sparse, ordering: Ordering) -> Ordering:
-    """For a bipartite core, as in matrix completion: one side first, and the other one dense.
-
-    Minimum degree takes from both sides, whose fill soon joins nearly all that is left of either.
-    """
-    size = ordering.size
-    if ordering.flops < _LEAST_FLOPS_BY_SIDES + (size / 3) ** 3 / 3:
-        return ordering
-    sides = _sides_around(pattern, int(ordering.order[-1]))
-    is_last = min(sides, key=np.count_nonzero)
-    if not 0 < (core := int(np.count_nonzero(is_last))) ** 3 / 3 < ordering.flops / 2:
-        return ordering
-    order = ordering.order[np.argsort(is_last[ordering.order], kind="stable")]
-    return min(ordering, order_as_given(pattern, order, size - core), key=lambda each: each.flops)
-
-
-def _sides_around(pattern: Sparse, root: int) -> Mask:
-    """The vertices at an even and at an odd distance, or none if an odd cycle is near."""
-    size = pattern.shape[0]
-    is_edge = pattern.indices != np.repeat(np.arange(size), np.diff(pattern.indptr))
-    structure = sp.csr_array((is_edge, pattern.indices, pattern.indptr), pattern.shape)
-    sides = np.zeros((2, size), dtype=bool)
-    sides[0, root] = True
-    for distance in range(_DIAMETER):
-        own, other = sides[distance % 2], sides[1 - distance % 2]
-        other |= structure @ own
-        if (own & other).any():
-            return np.zeros_like(sides)
-    return sides
 
 
 def order_as_given(pattern: Sparse, order: Indices, head: int) -> Ordering:

@@ -21,7 +21,7 @@ import numpy as np
 
 from conicbundle._kernels.factors.signed import SignedFactor
 from conicbundle.linalg.cholesky import as_rows, dissected_if_better
-from conicbundle.linalg.ordering import Ordering, by_sides_if_better, order_by_degree
+from conicbundle.linalg.ordering import Ordering, order_by_degree
 from conicbundle.runtime.arrays import Floats, Indices, Sparse, have_same_pattern
 from conicbundle.runtime.limits import check_time
 from conicbundle.runtime.threads import blas_threads_for
@@ -64,7 +64,7 @@ class Orderings:
                 return ordering
         ordering = order_by_degree(matrix, patience=0) if is_optional else order_by_degree(matrix)
         if matrix.nnz <= _LARGEST_DISSECTED:
-            ordering = dissected_if_better(matrix, by_sides_if_better(matrix, ordering), uses=1)
+            ordering = dissected_if_better(matrix, ordering, uses=1)
         self._latest = matrix, is_optional, ordering
         return ordering
 

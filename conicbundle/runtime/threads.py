@@ -55,7 +55,7 @@ def with_these_threads(call: Callable[[], Result]) -> Callable[[], Result]:
 
 
 class ThreadLimit:
-    """For `with`, to decorate, or to `hold` once it is needed. It is lean, for small problems."""
+    """For `with`, to decorate, or to `hold` once it is needed. It costs little time."""
 
     def __init__(self, count: int | None, only_blas: bool = False) -> None:
         self._count, self._only_blas = count, only_blas
@@ -74,10 +74,8 @@ class ThreadLimit:
             raise
 
     def _ask(self, pool: "_Pool", count: int) -> None:
-        key, current = (
-            (pool.path, threading.get_ident() if pool.is_per_thread else None),
-            pool.get(),
-        )
+        key = pool.path, threading.get_ident() if pool.is_per_thread else None
+        current = pool.get()
         if (requests := _requests.get(key)) is None:
             if current == count:
                 return

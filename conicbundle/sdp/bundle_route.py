@@ -91,9 +91,8 @@ class DimacsGoal(Goal):
             "residual": found.errors.primal_residual,
         }
         # ⟨X, S⟩ is how far bᵀy is from the optimum, where the gap may hide that behind a residual.
-        slack = found.errors.complementarity * (
-            1 + abs(found.objective) + abs(found.primal_objective)
-        )
+        scale = 1 + abs(found.objective) + abs(found.primal_objective)
+        slack = found.errors.complementarity * scale
         shortfall = max(self._goal.shortfall(found), primal, dual, slack / gap)
         return Assessment(shortfall, gap, of_top, row)
 

@@ -8,10 +8,8 @@ import scipy.sparse as sp
 
 from conicbundle import InputError, read_sdpa, solve_sdp, theta
 from conicbundle.barrier.steps.newton import BreakdownError, StoredSchur
-from conicbundle.barrier.unit_diagonal import maximise_with_unit_diagonal
 from conicbundle.cli.main import main
 from conicbundle.io.sdpa import write_sdpa
-from conicbundle.runtime.limits import Limits
 from conicbundle.sdp import routing
 from conicbundle.sdp.completion import complete_matrix, random_completion
 from conicbundle.sdp.forecast import Race
@@ -158,20 +156,6 @@ def test_any_kind_of_matrix_gives_the_same_problem(form):
     assert problem.combination(np.array([3.0, 1])).toarray() == pytest.approx(
         whole([2 * C, 3 * np.ones(1)])
     )
-
-
-@pytest.mark.parametrize(("n", "sign", "difference"), [(45, 1, None), (16, -1, 0), (15, -1, 3)])
-def test_unit_diagonal_encloses_the_optimum(n, sign, difference):
-    C = sign * cycle_laplacian(n) / 4
-    found = maximise_with_unit_diagonal(
-        sp.csr_array(C), difference=difference, tol=1e-6, limits=Limits()
-    )
-    X, allowed = found.V @ found.V.T, (difference or 0) ** 2
-    assert found.status == "optimal"
-    assert np.linalg.eigvalsh(np.diag(found.y) + found.t - C)[0] > 0 <= found.t
-    assert X.diagonal() == pytest.approx(1)
-    assert difference is None or X.sum() <= allowed + 1e-5
-    assert found.y.sum() + found.t * allowed == pytest.approx(np.vdot(C, X), rel=1e-6)
 
 
 @pytest.mark.parametrize("options", [{}, {"columns": 60, "tol": 1e-5}])

@@ -189,11 +189,8 @@ class _DensePoint(ConePoint):
         cone, solved = self.cone, self._solved_vectors
         constraints, weights, vectors = cone.low_rank
         others, used = cone.others, cone.others.indices
-        values, rows, columns = (
-            others.data * cone.weights[used],
-            cone.rows[used],
-            cone.columns[used],
-        )
+        values = others.data * cone.weights[used]
+        rows, columns = cone.rows[used], cone.columns[used]
         summing = sp.csr_array(
             (values, np.arange(len(used)), others.indptr), (others.shape[0], len(used))
         )

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.linalg.blas import dtrsv
 
 from conicbundle._kernels.linalg.operators import CallbackOperator
 from conicbundle.barrier.program import Point
+from conicbundle.linalg.bordered import solve_by_cholesky
 from conicbundle.linalg.interruptible.dense import cholesky_in_place
 from conicbundle.linalg.krylov import conjugate_gradients
 from conicbundle.linalg.partial_cholesky import partial_cholesky
@@ -55,10 +55,7 @@ class StoredSchur:
         raise BreakdownError
 
     def solve(self, rhs: Floats, tolerance: float = 0, max_steps: int = MAX_CG_STEPS) -> Direction:
-        if not len(rhs):
-            return Direction(rhs, 0)
-        half = dtrsv(self._factor, rhs, lower=True)
-        return Direction(dtrsv(self._factor, half, lower=True, trans=True), 0)
+        return Direction(solve_by_cholesky(self._factor, rhs) if len(rhs) else rhs, 0)
 
 
 class MatrixFreeSchur:

@@ -31,10 +31,8 @@ def short_steps(path: Path, point: Point, mu: float | None) -> Iterator[NewtonSt
             descent = path.descent(point, mu)
             tolerance = _INEXACTNESS * distance**2 * sigma / norm
             step, cg_steps = path.newton(point).solve(descent, tolerance)
-            distance, estimate = (
-                centrality(descent, step),
-                PrimalEstimate.if_inside(path, point, mu, step),
-            )
+            distance = centrality(descent, step)
+            estimate = PrimalEstimate.if_inside(path, point, mu, step)
             if not (moved := point.moved(step)):
                 raise BreakdownError
             point = moved

@@ -18,7 +18,7 @@ from conicbundle.linalg.affine.matrix_function import MatrixFunction
 from conicbundle.linalg.affine.stored_matrices import StoredMatrices
 from conicbundle.linalg.eigen.block_lanczos import largest_eigenpairs
 from conicbundle.linalg.eigen.lanczos import plain_ritz_pairs
-from conicbundle.runtime.arrays import Floats, MatrixLike, Sparse, as_sparse, as_symmetric
+from conicbundle.runtime.arrays import Floats, MatrixLike, as_symmetric
 from conicbundle.runtime.errors import InputError
 from conicbundle.runtime.threads import blas_threads_for
 
@@ -32,7 +32,7 @@ class SpectralOracle(StructuredOracle):
         self,
         function: MatrixFunction,
         trace: float,
-        support: Sparse | None,
+        support: MatrixLike | None,
         affordable: float = AFFORDABLE_FLOPS,
     ) -> None:
         if not 0 < trace < math.inf:
@@ -107,9 +107,7 @@ class MaxEigenvalue(SpectralOracle):
             weights = np.append(weights, found.weights)
         constant_lifts = np.ascontiguousarray(lifts), weights
         function = StoredMatrices(matrix, coefficients, size, constant_lifts=constant_lifts)
-        super().__init__(
-            function, trace, None if support is None else as_sparse(support, "support")
-        )
+        super().__init__(function, trace, support)
 
 
 class MatrixFreeMaxEigenvalue(SpectralOracle):
@@ -123,9 +121,7 @@ class MatrixFreeMaxEigenvalue(SpectralOracle):
         self, order: int, size: int, trace: float = 1.0, *, support: MatrixLike | None = None
     ) -> None:
         function = MatrixProducts(order, size, self.multiply, self.adjoint)
-        super().__init__(
-            function, trace, None if support is None else as_sparse(support, "support")
-        )
+        super().__init__(function, trace, support)
 
     def multiply(self, y: Floats, block: Floats) -> Floats:
         """(C + Σ yᵢAᵢ) @ block, for a `block` of columns."""

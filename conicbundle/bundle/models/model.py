@@ -66,7 +66,7 @@ class Model(ABC):
 
     def restricted(self, oracle: Any, kept: Indices) -> "Model | None":
         """The model for an oracle whose other variables are zero and gone, or None."""
-        return None
+        return self.extended(oracle, len(kept))
 
     def state(self) -> dict[str, Any]:
         """The arrays from which `restored` makes this model again; none if it needs none."""

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.affine.spectral_rows import sample_product
-from conicbundle.runtime.arrays import Floats, Sparse, with_narrow_indices
+from conicbundle.runtime.arrays import Floats, MatrixLike, Sparse, as_sparse, with_narrow_indices
 from conicbundle.runtime.errors import InputError
 
 NEGLIGIBLE_SHARE = 1e-10
@@ -71,9 +71,9 @@ def strongest_columns(factor: Floats, most: int) -> Floats:
     return strongest
 
 
-def upper_support(support: Sparse, order: int) -> Sparse:
+def upper_support(given: MatrixLike, order: int) -> Sparse:
     """The upper triangle of the symmetrised pattern."""
-    if support.shape != (order, order):
+    if (support := as_sparse(given, "support")).shape != (order, order):
         raise InputError(f"support must have shape {order, order}, but has {support.shape}")
     pattern = sp.csr_array((np.ones(support.nnz), support.indices, support.indptr), support.shape)
     upper = sp.triu(pattern + pattern.T, format="csr")

@@ -11,7 +11,7 @@ from conicbundle.bundle.evaluation import Evaluation
 from conicbundle.bundle.models.model import Model, Weights
 from conicbundle.linalg.eigen.subspace import new_directions
 from conicbundle.linalg.rows import MatrixRows, stack_matrices
-from conicbundle.runtime.arrays import Floats, Indices, Matrix, to_dense
+from conicbundle.runtime.arrays import Floats, Matrix, to_dense
 from conicbundle.subproblem.cones.second_order import SecondOrderCone
 from conicbundle.subproblem.problem import Block
 
@@ -74,9 +74,6 @@ class SecondOrderModel(Model):
     def extended(self, oracle: Any, size: int) -> "SecondOrderModel":
         model: SecondOrderModel = oracle.new_model()
         return model if self.exact else model.restored(self.state())
-
-    def restricted(self, oracle: Any, kept: Indices) -> "SecondOrderModel":
-        return self.extended(oracle, len(kept))
 
     def state(self) -> dict[str, Any]:
         return {} if self.exact else {"basis": self.basis}

@@ -29,7 +29,7 @@ from conicbundle.lowrank.lagrangian import Lagrangian, Linearisation
 from conicbundle.lowrank.rank import with_orthogonal_columns
 from conicbundle.lowrank.stopping import Stop
 from conicbundle.runtime.archive import pack_matrix, unpack_matrix
-from conicbundle.runtime.arrays import Floats, Indices, Sparse, have_same_pattern
+from conicbundle.runtime.arrays import Floats, Sparse, have_same_pattern
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.cones.semidefinite import SemidefiniteCone
 from conicbundle.subproblem.problem import Block
@@ -293,21 +293,6 @@ class SpectralModel(Model):
         return Aggregate(constant / total, gradient / total, matrix)
 
     def extended(self, oracle: Any, size: int) -> "SpectralModel | None":
-        model, old = self._of_oracle(oracle), self.aggregate
-        if model is None or old is None or self.is_factored or old.matrix.upper is None:
-            return model
-        tail = model.function.gradient_from_entries(old.matrix.upper, self.function.size)
-        if tail is None:
-            return model
-        return model._with_aggregate(old._replace(gradient=np.append(old.gradient, tail)))
-
-    def restricted(self, oracle: Any, kept: Indices) -> "SpectralModel | None":
-        model, old = self._of_oracle(oracle), self.aggregate
-        if model is None or old is None or self.is_factored:
-            return model
-        return model._with_aggregate(old._replace(gradient=old.gradient[kept]))
-
-    def _of_oracle(self, oracle: Any) -> "SpectralModel | None":
         model = oracle.new_model()
         fits = isinstance(model, SpectralModel) and model.function.order == self.function.order
         return self.moved_to(model) if fits else None

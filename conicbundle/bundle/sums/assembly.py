@@ -129,11 +129,8 @@ class ConicAssembly(Assembly):
 
     def weights(self, solution: Solution) -> list[Weights]:
         final, (earlier, shrinkage) = solution.x, solution.trend
-        weights = []
-        multipliers = self.multipliers(solution)
-        for term, placed, multiplier in zip(
-            self._layout.terms, self._spans, multipliers, strict=True
-        ):
+        weights, terms, multipliers = [], self._layout.terms, self.multipliers(solution)
+        for term, placed, multiplier in zip(terms, self._spans, multipliers, strict=True):
             spans = placed[:-1] if term.penalised else placed
             if multiplier:
                 own = [final[span] / multiplier for span in spans]

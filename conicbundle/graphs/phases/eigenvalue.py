@@ -1,7 +1,6 @@
 """The relaxation as an eigenvalue problem, solved by the bundle method or the low-rank method."""
 
 import math
-from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -28,14 +27,16 @@ MOST_VERTICES_FOR_A_SUBSPACE = 3000
 class EigenvaluePhase(Phase):
     """Takes a method's steps, and tries to prove its bound when that would close the gap."""
 
+    name = "bundle"
+
     def __init__(
         self,
         context: Context,
         start: Estimate | None,
         state: State | None,
         *,
-        cuts: Cuts | None,
-        by_low_rank: bool,
+        cuts: Cuts | None = None,
+        by_low_rank: bool = False,
     ) -> None:
         self._context, self._form = context, context.enclosure.relaxation.balanced
         self._cuts, self._problem = cuts, eigenvalue_problem(self._form, cuts)
@@ -49,6 +50,7 @@ class EigenvaluePhase(Phase):
             method = self._low_rank(method.start, precision) if by_low_rank else method
         self._method, self._failed_at = method, math.inf
         self.iterations, self.oracle_calls = method.counts
+        self._least_gaps: list[float] = []
 
     @property
     def method(self) -> str:
@@ -71,13 +73,23 @@ class EigenvaluePhase(Phase):
     def state(self) -> dict[str, Any]:
         return self._method.state()
 
-    @abstractmethod
     def _offer_primal(self) -> float:
         """Offer the enclosure what X gives, and return the value that the bound has to reach."""
+        enclosure, factor = self._context.enclosure, self.estimate().factor
+        enclosure.offer_factor(factor)
+        if not enclosure.is_closed and self.finished:
+            # The centre may be optimal already, on an eigenspace far larger than the model, as with
+            # many equal components. The primal point is then repaired; the dual side never sees it.
+            enclosure.offer_factor(polished(self._context, factor))
+        return enclosure.primal.value
 
-    @abstractmethod
     def _review(self, primal: float) -> None:
-        """After each step: change the problem, or find that the phase has finished."""
+        """It ends when the gap is down to rounding, or doubling the steps has hardly lowered it."""
+        gaps, rounding = self._least_gaps, 10 * EPSILON * float(self._form.row_sums.sum())
+        gaps.append(min([self._value - primal, *gaps[-1:]]))
+        if len(gaps) > STEPS_TO_SETTLE:
+            self.finished |= gaps[-1] >= 0.9 * gaps[len(gaps) // 2]
+        self.finished |= max(gaps[-1], self._context.enclosure.allowed_gap(primal)) <= rounding
 
     def _gaps(self) -> Gaps:
         return Gaps(self._context.enclosure.allowed_gap(self._value))
@@ -136,28 +148,3 @@ class EigenvaluePhase(Phase):
             # The eigensolver has missed something, or y is further off than it seemed.
             method.reevaluate(budget / 100, self._context.limits)
             self._failed_at = 0.7 * max(self._value - primal, 0.1 * budget)
-
-
-class BundlePhase(EigenvaluePhase):
-    name = "bundle"
-
-    def __init__(self, context: Context, start: Estimate | None, state: State | None) -> None:
-        super().__init__(context, start, state, cuts=None, by_low_rank=False)
-        self._least_gaps: list[float] = []
-
-    def _offer_primal(self) -> float:
-        enclosure, factor = self._context.enclosure, self.estimate().factor
-        enclosure.offer_factor(factor)
-        if not enclosure.is_closed and self.finished:
-            # The centre may be optimal already, on an eigenspace far larger than the model, as with
-            # many equal components. The primal point is then repaired; the dual side never sees it.
-            enclosure.offer_factor(polished(self._context, factor))
-        return enclosure.primal.value
-
-    def _review(self, primal: float) -> None:
-        """It ends when the gap is down to rounding, or doubling the steps has hardly lowered it."""
-        gaps, rounding = self._least_gaps, 10 * EPSILON * float(self._form.row_sums.sum())
-        gaps.append(min([self._value - primal, *gaps[-1:]]))
-        if len(gaps) > STEPS_TO_SETTLE:
-            self.finished |= gaps[-1] >= 0.9 * gaps[len(gaps) // 2]
-        self.finished |= max(gaps[-1], self._context.enclosure.allowed_gap(primal)) <= rounding

@@ -183,9 +183,9 @@ class Run:
             earlier = LowRankPhase(context, None, self._start)  # for the factor's multipliers
         start = None if earlier is None else earlier.estimate()
         if name == "bundle":
-            from conicbundle.graphs.phases.eigenvalue import BundlePhase
+            from conicbundle.graphs.phases.eigenvalue import EigenvaluePhase
 
-            return BundlePhase(context, start, state)
+            return EigenvaluePhase(context, start, state)
         from conicbundle.graphs.phases.cutting_planes import CuttingPlanePhase
 
         return CuttingPlanePhase(context, start, state)

@@ -78,9 +78,5 @@ class MatrixFunction(ABC):
         """Their projection on the subspace over which the largest eigenvalue is taken."""
         return vectors
 
-    def gradient_from_entries(self, upper: Sparse, first: int) -> Floats | None:
-        """⟨Aᵢ, X⟩ for i from `first` on, if the given entries of X's upper triangle suffice."""
-        return None
-
     def defining_arrays(self) -> list[Any]:
         return [self.order, self.size]

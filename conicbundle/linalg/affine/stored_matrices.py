@@ -189,15 +189,6 @@ class StoredMatrices(MatrixFunction):
         u = self._normal
         return vectors if u is None else vectors - np.outer(u, u @ vectors)
 
-    def gradient_from_entries(self, upper: Sparse, first: int) -> Floats | None:
-        wanted, known = self._on_pattern[first:], upper.tocoo()
-        keys = known.row.astype(np.int64) * (self.order + len(self._lift_owners)) + known.col
-        _, in_pattern, in_known = np.intersect1d(self._keys, keys, True, return_indices=True)
-        values = np.full(len(self._keys), np.nan)
-        values[in_pattern] = known.data[in_known]
-        gradient: Floats = wanted @ values
-        return None if np.isnan(gradient).any() else gradient
-
     def defining_arrays(self) -> list[Any]:
         return [self._matrix, *self._constant_lifts, self._keys, self._on_pattern, self._lifts]
 

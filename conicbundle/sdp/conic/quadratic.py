@@ -76,11 +76,8 @@ def _epigraph(form: ConicForm, F: Sparse, scale: float) -> ConicForm:
 def _root(P: Sparse) -> Sparse:
     """F with FᵀF = P, one diagonal block of P at a time."""
     labels = connected_components(P, directed=False)[1]
-    sizes, diagonal, units = (
-        np.bincount(labels),
-        P.diagonal(),
-        sp.eye_array(P.shape[0], format="csr"),
-    )
+    sizes, diagonal = np.bincount(labels), P.diagonal()
+    units = sp.eye_array(P.shape[0], format="csr")
     alone = np.flatnonzero((sizes[labels] == 1) & (diagonal > 0))
     parts = [sp.diags_array(np.sqrt(diagonal[alone])) @ units[alone]]
     for label in np.flatnonzero(sizes > 1):

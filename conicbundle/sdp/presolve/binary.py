@@ -38,10 +38,8 @@ class BinaryForm:
         for _ in range(2):
             split = is_binary[rows]
             values = np.where(split, values / 2, values)
-            matrices, values = (
-                np.append(matrices, matrices[split]),
-                np.append(values, values[split]),
-            )
+            matrices = np.append(matrices, matrices[split])
+            values = np.append(values, values[split])
             corners = np.full(np.count_nonzero(split), self.corner)
             rows, columns = np.append(columns, columns[split]), np.append(rows, corners)
         places = np.minimum(rows, columns) * order + np.maximum(rows, columns)

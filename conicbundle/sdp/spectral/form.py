@@ -59,20 +59,9 @@ class SpectralForm:
 
     def absorbed(self, residual: Floats) -> tuple[Floats, float]:
         """The part of b − 𝒜(X) that the bounds' scalars take up, and what they add to ⟨C, X⟩."""
-        taken, gain = np.zeros(len(residual)), 0.0
-        for is_bounded, bounds, of_its_sign in self._sides:
-            part = is_bounded * of_its_sign(residual, 0)
-            taken += part
-            gain += float(bounds @ part)
-        return taken, gain
-
-    @cached_property
-    def _sides(self) -> list[tuple[Floats, Floats, np.ufunc]]:
-        return [
-            (1.0 * np.isfinite(side), np.where(np.isinf(side), 0, side), of_its_sign)
-            for side, of_its_sign in ((self.lower, np.maximum), (self.upper, np.minimum))
-            if np.isfinite(side).any()
-        ]
+        bounds = np.where(residual > 0, self.lower, self.upper)
+        is_bounded = np.isfinite(bounds)
+        return residual * is_bounded, float(bounds[is_bounded] @ residual[is_bounded])
 
     @cached_property
     def sizes(self) -> Floats:

@@ -102,21 +102,13 @@ class KKTComparison(KKTSolver):
         except np.linalg.LinAlgError:
             found = None
         seconds = time.perf_counter() - began
-        where = (
-            self._subproblems,
-            self._systems,
-            system.mu,
-            system.bundle_size,
-            solver.name,
-            seconds,
-        )
+        where = self._subproblems, self._systems, system.mu, system.bundle_size, solver.name
         if found is None:
-            return Measurement(*where, 0, math.nan, 0, math.inf), None
+            return Measurement(*where, seconds, 0, math.nan, 0, math.inf), None
         # Measured here, so that no back end can flatter itself.
         residual = KKTSolution(system, rhs, found.step).residual
-        return Measurement(
-            *where, found.products, solver.condition(), found.columns, residual
-        ), found
+        statistics = found.products, solver.condition(), found.columns, residual
+        return Measurement(*where, seconds, *statistics), found
 
 
 def _plain_text(name: str) -> str:

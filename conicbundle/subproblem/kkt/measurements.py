@@ -41,15 +41,11 @@ class Measurements:
         self._mu = np.array([row.mu for row in systems])
         numbers = np.array([row.subproblem for row in systems], dtype=int)
         self._firsts = np.unique(numbers, return_index=True)[1]
-        self._sizes = np.array(
-            [systems[first].bundle_size for first in self._firsts], dtype=np.float64
-        )
+        self._sizes = np.array([systems[first].bundle_size for first in self._firsts], float)
 
     def subproblem_seconds(self) -> dict[str, Floats]:
-        return {
-            name: np.add.reduceat(values, self._firsts)
-            for name, values in self._column("seconds").items()
-        }
+        by_name = self._column("seconds").items()
+        return {name: np.add.reduceat(values, self._firsts) for name, values in by_name}
 
     def subproblem_panels(self) -> list[Panel]:
         seconds, everything = self.subproblem_seconds(), np.arange(len(self._firsts))
@@ -76,14 +72,10 @@ class Measurements:
         panels = []
         for field, title in titles.items():
             # A back end that has no products, estimates or columns is left out of that panel.
-            values = {
-                name: v
-                for name, v in self._column(field).items()
-                if np.any(v > 0) or field == "residual"
-            }
-            panels.append(
-                Panel(title, "mu", _grouped(values, _quarters(self._mu), self._mu, ".1e"))
-            )
+            by_name = self._column(field).items()
+            values = {name: v for name, v in by_name if np.any(v > 0) or field == "residual"}
+            groups = _grouped(values, _quarters(self._mu), self._mu, ".1e")
+            panels.append(Panel(title, "mu", groups))
         return panels
 
     def _column(self, field: str) -> dict[str, Floats]:
@@ -99,11 +91,6 @@ def _quarters(keys: Floats) -> list[Indices]:
 def _grouped(
     values: dict[str, Floats], groups: Sequence[Indices], keys: Floats, style: str
 ) -> list[tuple[str, dict[str, Floats]]]:
-    return [
-        (
-            f"{keys[at].min():{style}} to {keys[at].max():{style}}",
-            {name: v[at] for name, v in values.items()},
-        )
-        for at in groups
-        if len(at)
-    ]
+    groups = [at for at in groups if len(at)]
+    labels = [f"{keys[at].min():{style}} to {keys[at].max():{style}}" for at in groups]
+    return list(zip(labels, ({k: v[at] for k, v in values.items()} for at in groups), strict=True))

@@ -4,11 +4,7 @@ import math
 
 import numpy as np
 
-from conicbundle.linalg.low_rank import (
-    Preconditioner,
-    gram_spectrum,
-    truncated_preconditioner,
-)
+from conicbundle.linalg.low_rank import Preconditioner, gram_spectrum, truncated_preconditioner
 from conicbundle.runtime.arrays import Floats
 from conicbundle.subproblem.kkt.iterative import IterativeSolver
 from conicbundle.subproblem.kkt.schur import SchurComplement

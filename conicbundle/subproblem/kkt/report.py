@@ -7,7 +7,7 @@ import numpy as np
 from conicbundle.runtime.plotting import new_figure
 from conicbundle.subproblem.kkt.measurements import Measurements, Panel
 
-QUARTILES = {"min": 0, "Q1": 25, "median": 50, "Q3": 75, "max": 100}
+QUARTILES, TITLES = (0, 25, 50, 75, 100), ("min", "Q1", "median", "Q3", "max")
 
 
 def tables_of(measured: Measurements) -> str:
@@ -22,20 +22,14 @@ def _table(panel: Panel, width: int) -> str:
     lines = [
         panel.title + (f", by {panel.grouping}" if panel.grouping else ""),
         f"{panel.grouping:18} {'count':>5}  {'back end':{width}}"
-        + "".join(f"{q:>10}" for q in QUARTILES),
+        + "".join(f"{q:>10}" for q in TITLES),
     ]
     for label, by_name in panel.groups:
         for k, (name, values) in enumerate(by_name.items()):
             known = values[~np.isnan(values)]
-            figures: Any = (
-                np.percentile(known, list(QUARTILES.values()), method="nearest")
-                if len(known)
-                else []
-            )
+            figures: Any = np.percentile(known, QUARTILES, method="nearest") if len(known) else []
             head = " " * 24 if k else f"{label:18} {len(values):5}"
-            lines.append(
-                f"{head}  {name:{width}}" + "".join(f"{figure:10.4g}" for figure in figures)
-            )
+            lines.append(f"{head}  {name:{width}}" + "".join(f"{x:10.4g}" for x in figures))
     return "\n".join(lines)
 
 

@@ -47,14 +47,8 @@ class KKTSystem:
 
     def split(self, vector: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Views of the parts of a `vector` for y, s, x and ζ."""
-        first_s, first_x = self.subproblem.variables, self._first_x
-        first_zeta = first_x + self.bundle_size
-        return (
-            vector[:first_s],
-            vector[first_s:first_x],
-            vector[first_x:first_zeta],
-            vector[first_zeta:],
-        )
+        s, x, zeta = self.subproblem.variables, self._first_x, self._first_x + self.bundle_size
+        return vector[:s], vector[s:x], vector[x:zeta], vector[zeta:]
 
     def __matmul__(self, vector: Floats) -> Floats:
         problem = self.subproblem
