@@ -5,11 +5,10 @@ import numpy as np
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.limits import Limits
 from conicbundle.subproblem.barrier import Barrier
-from conicbundle.subproblem.iterate import Guess, Iterate, starting_point
+from conicbundle.subproblem.iterate import Guess, Iterate, Variables, starting_point
 from conicbundle.subproblem.kkt.system import KKTSolver
 from conicbundle.subproblem.newton import NewtonSystem
 from conicbundle.subproblem.problem import Subproblem
-from conicbundle.subproblem.single_minorant import exact_point, has_closed_form
 from conicbundle.subproblem.solution import Accuracy, Solution
 
 MAX_STEPS = 60
@@ -67,8 +66,8 @@ def solve_subproblem(
 ) -> PathSolution:
     """Solve from a start fitted to the guess, and from wider ones if that was too bold."""
     barrier = Barrier(problem)
-    if has_closed_form(problem):
-        point = exact_point(problem, barrier)
+    if problem.cone.size == 1 and problem.is_polyhedral and problem.outer.rows == 1:
+        point = _projected_gradient_step(problem, barrier)
         return PathSolution(point, point, feasible=True, converged=True, steps=0)
     attempts: list[PathSolution] = []
     for restart in range(RESTARTS + 1):
@@ -82,6 +81,17 @@ def solve_subproblem(
     return min(
         attempts, key=lambda found: (not found.converged, not found.feasible, found.point.gap)
     )
+
+
+def _projected_gradient_step(problem: Subproblem, barrier: Barrier) -> Iterate:
+    """The solution if the model is one minorant, and the ground set a box."""
+    x, diagonal, none = problem.traces, problem.metric.diagonal, np.zeros(0)
+    unbounded = -(problem.gradient + problem.bundle.transposed(x)) / diagonal
+    d = np.clip(unbounded, problem.steps.lower, problem.steps.upper)
+    multipliers = np.maximum(barrier.slack_change(diagonal * (d - unbounded)), 0)
+    zeta = problem.constants + problem.bundle @ d
+    at = Variables(d, none, none, zeta, x, np.zeros(1), barrier.slack(d), multipliers)
+    return Iterate(problem, barrier, at)
 
 
 def _follow_path(
