@@ -43,14 +43,10 @@ def add_edge_options(parser: argparse.ArgumentParser) -> None:
 
 
 def read_graph_input(options: argparse.Namespace) -> tuple["Graph", float]:
-    from conicbundle.graphs.vertex_weights import warn_of_unused_vertex_weights
     from conicbundle.io.graph_file import read_graph
 
     given = {name: getattr(options, name) for name in ("format", "unweighted", "symmetrize")}
-    graph, seconds = read_input(options, lambda: read_graph(options.graph, **given))
-    if "vertex_weights" not in options:
-        warn_of_unused_vertex_weights(graph)
-    return graph, seconds
+    return read_input(options, lambda: read_graph(options.graph, **given))
 
 
 def add_certify_option(parser: argparse.ArgumentParser) -> None:

@@ -11,6 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.graphs.adjacency import symmetric_csr
+from conicbundle.graphs.adjacency import by_labels, is_canonical, pairs_missing_from, stored_pairs
+from conicbundle.graphs.labelled import frame_axes, is_frame
 from conicbundle.graphs.weight_errors import (
     are_unrounded,
     at_vertices,
@@ -24,6 +26,7 @@ from conicbundle.runtime.arrays import (
     Mask,
     MatrixLike,
     Sparse,
+    as_floats,
     as_symmetric,
     as_vector,
 )
@@ -39,7 +42,8 @@ ASYMMETRY = 1e-10  # what rounding may leave, relative to a matrix's largest ent
 class Graph:
     """`adjacency` is symmetric CSR with 32-bit indices, and has no loops and no stored zeros.
 
-    `labels[i]` is what the user calls vertex i. `edges` counts those of weight zero too.
+    `labels[i]` is what the user calls vertex i. `edges` counts those of weight zero too, whose
+    ends are the rows of `weightless`. A solver checks all this, and converts what it can.
 
     `weight_errors[i]` bounds Σⱼ |wᵢⱼ − adjacency[i, j]| for the source's weights w in exact
     arithmetic: a file's decimals, and the sums of repeated edges. None means no error at all.
@@ -51,11 +55,21 @@ class Graph:
     edges: int
     weight_errors: Floats | None = None
     vertex_weights: Floats | None = None
+    weightless: Indices | None = None
 
     @property
     def vertices(self) -> int:
         """Their number."""
         return int(self.adjacency.shape[0])
+
+    @property
+    def pattern(self) -> Sparse:
+        """The adjacency matrix with a 1 for every edge, whatever it weighs."""
+        pattern = self.adjacency.astype(bool)
+        if self.weightless is not None:
+            ends = self.weightless.ravel(), self.weightless[:, ::-1].ravel()
+            pattern += sp.csr_array((np.ones(len(ends[0]), bool), ends), pattern.shape)
+        return pattern.astype(np.float64)
 
     def __repr__(self) -> str:
         return f"<Graph with {self.vertices} vertices and {self.edges} edges>"
@@ -114,9 +128,13 @@ class EdgeList:
         repeated = edges < np.count_nonzero(self.tails != self.heads)
         if repeated and not np.isfinite(adjacency.data).all():
             raise InputError(f"{self.place(0)}: the sum of repeated edges overflows")
-        if repeated or not self.weights.all():
+        weightless = None
+        if not adjacency.data.all():
+            listed = stored_pairs(adjacency)
             adjacency.eliminate_zeros()
-        return Graph(adjacency, self.labels, edges, self._errors(repeated), self.vertex_weights)
+            weightless = pairs_missing_from(adjacency, listed)
+        errors = self._errors(repeated)
+        return Graph(adjacency, self.labels, edges, errors, self.vertex_weights, weightless)
 
     def symmetrized(self) -> "EdgeList":
         """One entry for each pair: that of the largest absolute weight."""
@@ -138,7 +156,8 @@ class EdgeList:
             tail, head = self.labels[self.tails[entry]], self.labels[self.heads[entry]]
             raise InputError(
                 f"{self.place(entry)}: not symmetric: ({tail}, {head}) has no ({head}, {tail}) "
-                f"of the same weight; {rule}"
+                f"of the same weight; {rule}, and --symmetrize joins two vertices if either arc "
+                "is there"
             )
 
     def refuse_repeats(self) -> None:
@@ -165,12 +184,14 @@ class EdgeList:
 
     def _symmetric_part(self) -> Graph:
         """Of a matrix that is symmetric up to rounding, as a computed one often is."""
-        if not abs(self._skew().data).max(initial=0) <= ASYMMETRY * abs(self.weights).max():
-            self.check_mirrored("--symmetrize joins two vertices if either arc is there")
-        return replace(self, weights=self.weights / 2, exact=False).added_up()
+        skew = abs(self._skew(self.weights).data).max(initial=0)
+        if not skew <= ASYMMETRY * abs(self.weights).max():
+            self.check_mirrored("a graph's matrix is symmetric")
+        exact = self.exact and not skew and sums_are_exact(self.weights)
+        return replace(self, weights=self.weights / 2, exact=exact).added_up()
 
-    def _skew(self) -> Sparse:
-        return self._summed(np.where(self.tails < self.heads, self.weights, -self.weights))
+    def _skew(self, weights: Floats) -> Sparse:
+        return self._summed(np.where(self.tails < self.heads, weights, -weights))
 
     def _summed(self, weights: Floats) -> Sparse:
         """The symmetric matrix that holds, for each pair, the sum of its entries' `weights`."""
@@ -193,7 +214,9 @@ class EdgeList:
 
     def _first_unmirrored(self) -> int | None:
         """An entry whose weight the other end does not confirm."""
-        skew = self._skew()
+        skew = self._skew(self.weights)
+        if not skew.data.any() and self.weights.min(initial=1) <= 0:
+            skew = self._skew(np.ones(len(self.weights)))  # a sum of 0 may have no mirror image
         if not skew.data.any():
             return None
         entry = int(np.argmax(skew.data != 0))
@@ -219,12 +242,15 @@ class EdgeList:
 
 
 def as_graph(graph: GraphLike) -> Graph:
-    """Take a `Graph`, a dense or sparse adjacency matrix, or a NetworkX graph."""
-    if isinstance(graph, Graph):
-        return graph
+    """Take a `Graph`, a dense, sparse or labelled adjacency matrix, or a NetworkX graph."""
     if isinstance(graph, str | bytes | os.PathLike):
         raise InputError("expected a graph, but got a path: read the file with read_graph(path)")
-    if hasattr(graph, "is_multigraph"):
+    if isinstance(graph, Graph):
+        converted = _checked(graph)
+    elif is_frame(graph):
+        axes = frame_axes(graph, "the adjacency matrix")
+        converted = replace(_from_matrix(by_labels(graph, axes)), labels=axes.labels)
+    elif hasattr(graph, "is_multigraph"):
         converted = networkx_edges(graph).to_graph()
     elif sp.issparse(graph) or hasattr(graph, "__array__") or isinstance(graph, list | tuple):
         converted = _from_matrix(graph)
@@ -246,7 +272,49 @@ def _from_matrix(matrix: Any) -> Graph:
         adjacency.data[rows == adjacency.indices] = 0
     adjacency.eliminate_zeros()
     errors = matrix_errors(matrix, adjacency)
-    return Graph(adjacency, range(adjacency.shape[0]), adjacency.nnz // 2, errors)
+    weightless = pairs_missing_from(adjacency, stored_pairs(matrix))
+    edges = _count(adjacency, weightless)
+    return Graph(adjacency, range(adjacency.shape[0]), edges, errors, weightless=weightless)
+
+
+def _checked(graph: Graph) -> Graph:
+    """Every proof rests on the fields, which anyone may have filled in or changed since."""
+    if is_canonical(graph.adjacency):
+        return _with_checked_fields(graph)
+    made = _from_matrix(graph.adjacency)
+    given = _with_checked_fields(replace(graph, adjacency=made.adjacency))
+    errors = [each.weight_errors for each in (given, made) if each.weight_errors is not None]
+    weightless = pairs_missing_from(made.adjacency, given.pattern + made.pattern)
+    return replace(
+        given,
+        edges=_count(made.adjacency, weightless),
+        weight_errors=np.sum(errors, axis=0) if errors else None,
+        weightless=weightless,
+    )
+
+
+def _with_checked_fields(graph: Graph) -> Graph:
+    n, errors, weights, pairs = graph.vertices, graph.weight_errors, graph.vertex_weights, None
+    if not hasattr(graph.labels, "__len__") or len(graph.labels) != n:
+        raise InputError(f"labels must name each of the graph's {n} vertices")
+    if errors is not None and ((errors := as_vector(errors, "weight_errors", n)) < 0).any():
+        raise InputError("weight_errors must not be negative")
+    if weights is not None:
+        weights = as_floats(weights, "vertex_weights")
+        if weights.shape[:1] != (n,):
+            raise InputError(f"vertex_weights must have {n} rows, but has shape {weights.shape}")
+    if graph.weightless is not None:
+        pairs = np.asarray(graph.weightless)
+        are_vertices = pairs.shape[1:] == (2,) and np.isin(pairs, np.arange(n)).all()
+        if not are_vertices or (pairs[:, 0] == pairs[:, 1]).any():
+            raise InputError("each row of weightless must hold two different vertices")
+        pairs = pairs.astype(np.int32)
+    edges = _count(graph.adjacency, pairs)
+    return Graph(graph.adjacency, graph.labels, edges, errors, weights, pairs)
+
+
+def _count(adjacency: Sparse, weightless: Indices | None) -> int:
+    return int(adjacency.nnz) // 2 + (0 if weightless is None else len(weightless))
 
 
 def networkx_edges(graph: Any, attribute: str | None = "weight") -> EdgeList:

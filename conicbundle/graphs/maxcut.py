@@ -2,10 +2,11 @@
 
 from typing import Unpack
 
-from conicbundle.graphs.graph import GraphLike, as_graph
+from conicbundle.graphs.graph import GraphLike
 from conicbundle.graphs.options import GraphOptions, Options
 from conicbundle.graphs.result import GraphResult
 from conicbundle.graphs.solve import solve_partitioning
+from conicbundle.graphs.vertex_weights import without_vertex_weights
 
 
 def maxcut(graph: GraphLike, **options: Unpack[GraphOptions]) -> GraphResult:
@@ -33,4 +34,4 @@ def maxcut(graph: GraphLike, **options: Unpack[GraphOptions]) -> GraphResult:
     checkpoint, checkpoint_interval, resume
         As for `minimize`.
     """
-    return solve_partitioning(as_graph(graph), None, Options(**options))
+    return solve_partitioning(without_vertex_weights(graph), None, Options(**options))

@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from conicbundle.graphs.graph import Graph, GraphLike, as_graph, node_attribute
+from conicbundle.graphs.labelled import is_labelled_series
 from conicbundle.runtime.arrays import Floats, as_vector
 from conicbundle.runtime.errors import InputError
 
@@ -19,7 +21,7 @@ def with_vertex_weights(source: GraphLike, given: VertexWeights) -> tuple[Graph,
     """The graph and the weights that are asked for. Weights that stay unused get a warning."""
     graph = as_graph(source)
     if given is None:
-        warn_of_unused_vertex_weights(graph, "; --vertex-weights (vertex_weights=True) uses them")
+        _warn_if_unused(graph, "; --vertex-weights (vertex_weights=True) uses them")
     if given is None or given is False:
         return graph, None
     weights = _chosen(source, graph, given)
@@ -31,12 +33,35 @@ def with_vertex_weights(source: GraphLike, given: VertexWeights) -> tuple[Graph,
     return graph, weights
 
 
-def warn_of_unused_vertex_weights(graph: Graph, remedy: str = "") -> None:
+def without_vertex_weights(source: GraphLike) -> Graph:
+    """The graph for a problem in which vertices have no weights. If it has some, that is said."""
+    graph = as_graph(source)
+    _warn_if_unused(graph)
+    return graph
+
+
+def without_weights(source: GraphLike) -> Graph:
+    """The graph for a problem in which only its pattern counts: every edge weighs 1."""
+    graph = as_graph(source)
+    _warn_if_unused(graph)
+    if sp.issparse(source) and graph.weightless is not None:
+        warnings.warn(
+            f"the zeros that the matrix stores ({len(graph.weightless)}) count as edges; "
+            "if they are none, call its eliminate_zeros()",
+            stacklevel=3,
+        )
+    pattern = graph.pattern
+    return Graph(pattern, graph.labels, pattern.nnz // 2)
+
+
+def _warn_if_unused(graph: Graph, remedy: str = "") -> None:
     if graph.vertex_weights is not None and np.ptp(graph.vertex_weights):
         warnings.warn(f"the weights of vertices are not used{remedy}", stacklevel=4)
 
 
-def _chosen(source: GraphLike, graph: Graph, given: VertexWeights) -> Floats:
+def _chosen(source: GraphLike, graph: Graph, given: Any) -> Floats:
+    if is_labelled_series(given, graph.labels):
+        given = dict(given.items())
     if isinstance(given, Mapping):
         if missing := [label for label in graph.labels if label not in given]:
             raise InputError(f"vertex_weights has no weight for vertex {missing[0]!r}")

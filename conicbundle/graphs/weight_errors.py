@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
-from conicbundle.runtime.arrays import Floats, Indices, Sparse
+from conicbundle.graphs.labelled import is_frame
+from conicbundle.runtime.arrays import Floats, Indices, Sparse, largest_magnitude
 
 TWICE_ROUNDOFF = 2.0**-52
 LARGEST_EXACT = 2.0**53 - 1
@@ -48,22 +50,35 @@ def matrix_errors(matrix: Any, adjacency: Sparse) -> Floats | None:
 
 def listed_entries(matrix: Any) -> tuple[Sparse, Any]:
     """A checked matrix as COO in doubles with its repeats apart, and the values as given."""
-    places: tuple[Indices, ...]
     if sp.issparse(matrix):
         listed = matrix.tocoo()
         places, given = (listed.row, listed.col), listed.data
     else:
-        listed = np.asarray(matrix)
-        places = np.nonzero(listed)
-        given = listed[places]
-    return sp.coo_array((given.astype(np.float64), places), shape=listed.shape), given
+        listed = as_given(matrix)
+        is_entry = listed.astype(bool)
+        rows, columns = (np.arange(size, dtype=np.int32) for size in listed.shape)
+        rows = np.repeat(rows, np.count_nonzero(is_entry, axis=1))
+        places, given = (rows, np.broadcast_to(columns, listed.shape)[is_entry]), listed[is_entry]
+    return sp.coo_array((given.astype(np.float64, copy=False), places), listed.shape), given
+
+
+def as_given(numbers: Any) -> NDArray[Any]:
+    """Like `np.asarray`, which would round the wide integers that stand beside a float."""
+    array = np.asarray(numbers)
+    if isinstance(numbers, np.ndarray) or array.dtype.kind != "f":
+        return array
+    if not largest_magnitude(array) > LARGEST_EXACT:
+        return array
+    objects = numbers.to_numpy(object) if is_frame(numbers) else np.array(numbers, object)
+    return array if all(isinstance(each, float) for each in objects.flat) else objects
 
 
 def are_unrounded(given: Any, converted: Floats) -> bool:
     """Whether doubles hold the given numbers, which may be wide integers or fractions."""
-    if abs(converted).max(initial=0) > LARGEST_EXACT and np.asarray(given).dtype.kind != "f":
+    given = as_given(given)
+    if given.dtype.kind != "f" and largest_magnitude(converted) > LARGEST_EXACT:
         return False  # the comparison would round too
-    return bool(np.array_equal(given, converted))
+    return bool(np.all(given == converted))
 
 
 def sums_are_exact(weights: Floats) -> bool:

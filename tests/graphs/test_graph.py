@@ -38,7 +38,7 @@ def test_every_kind_of_matrix(matrix):
     assert np.array_equal(graph.adjacency.toarray(), PATH)
     assert (graph.adjacency.dtype, graph.adjacency.indices.dtype) == (np.float64, np.int32)
     assert (list(graph.labels), graph.edges) == ([0, 1, 2], 2)
-    assert as_graph(graph) is graph
+    assert as_graph(graph).adjacency is graph.adjacency
 
 
 def test_loops_are_left_out_of_a_copy():

@@ -13,7 +13,8 @@ from conicbundle.barrier.accuracy import Accuracy
 from conicbundle.barrier.memory import available_memory, too_large
 from conicbundle.barrier.method import SETUP_GRACE
 from conicbundle.barrier.plan import BarrierOptions
-from conicbundle.graphs.graph import Graph, GraphLike, as_graph
+from conicbundle.graphs.graph import Graph, GraphLike
+from conicbundle.graphs.vertex_weights import without_weights
 from conicbundle.lowrank.point import Point
 from conicbundle.proof.eigenvalue import EigenvalueProof
 from conicbundle.runtime.arrays import Indices, random_generator
@@ -80,7 +81,7 @@ def theta(
     if kkt is not None and method == "barrier":
         raise InputError("a back end belongs to the bundle method")
     with limit_threads(threads):
-        run = _Run(as_graph(graph), tol, kkt or "auto", certify, seed, verbose)
+        run = _Run(without_weights(graph), tol, kkt or "auto", certify, seed, verbose)
         answer = run.solve("bundle" if kkt is not None else method, limits)
         return run.result(answer, limits)
 
