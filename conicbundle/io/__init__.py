@@ -1,5 +1,5 @@
 """Readers and writers, one file per format."""
 
 # Here, so that the command line can list them without loading NumPy.
-GRAPH_FORMATS = ("rudy", "dimacs", "metis", "matrix-market", "edge-list")
+GRAPH_FORMATS = ("rudy", "dimacs", "metis", "hmetis", "matrix-market", "edge-list")
 QUBO_FORMATS = ("biqmac", "mqlib", "qbsolv")

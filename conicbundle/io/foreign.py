@@ -31,6 +31,7 @@ _BINARY = {
 }
 _REMARKS = rb"(?:\s|(?:[#%\\*]|//)[^\n]*+)*+"
 _AS_GRAPH = "export an edge list or GraphML"
+_SCOTCH = "a Scotch graph: convert it to METIS with Scotch's `gcv -oc`"
 _TEXT = (
     _Format("a web page, perhaps of a download that failed", rb"\s*<(!doctype html|html)"),
     _Format("a Git LFS pointer: run `git lfs pull`", rb"version https://git-lfs"),
@@ -43,6 +44,7 @@ _TEXT = (
     _Format(f"UCINET's DL format: {_AS_GRAPH}", rb"\s*dl[\s,]+(n|nr|format)\s*="),
     _Format(f"a Tulip graph: {_AS_GRAPH}", rb"\s*\(tlp\s"),
     _Format(f"SteinLib's STP format: {_AS_GRAPH}", rb"\s*33D32945"),
+    _Format(_SCOTCH, rb"\s*0\s*\n\s*\d+[ \t]+\d+\s*\n\s*[01][ \t]+[01]{1,3}\s*\n"),
     _Format(f"a TSPLIB file: {_AS_GRAPH}", rb"\s*NAME\s*:(.*\n){1,9}\s*(DIMENSION|TYPE)\s*:"),
     _Format(
         "a Harwell-Boeing or Rutherford-Boeing matrix: convert it to Matrix Market",
@@ -71,6 +73,7 @@ _TEXT = (
 _SUFFIXES = {
     ".g6": _Format(f"graph6: {_AS_GRAPH}", rb"[?-~]+\n"),
     ".s6": _Format(f"sparse6: {_AS_GRAPH}", rb":[?-~]+\n"),
+    ".grf": _Format(_SCOTCH, rb"\s*0\s+\d+\s+\d+\s+[01]\s+[01]{3}\s"),
     ".dat-s": _Format("an SDPA file, which `conicbundle sdp` takes", rb"", "sdpa"),
 }
 

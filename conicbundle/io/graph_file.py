@@ -10,11 +10,12 @@ from conicbundle.graphs.graph import EdgeList, Graph
 from conicbundle.io import GRAPH_FORMATS
 from conicbundle.io.graphs.dimacs import is_dimacs, read_dimacs
 from conicbundle.io.graphs.edge_list import read_edge_list
+from conicbundle.io.graphs.hmetis import fits_hmetis, is_unlike_other_formats, read_hmetis
 from conicbundle.io.graphs.konect import is_konect, read_konect
 from conicbundle.io.graphs.markup import markup_format, read_markup
 from conicbundle.io.graphs.matrices import stored_matrix, text_matrix
 from conicbundle.io.graphs.matrix_market import is_matrix_market, read_matrix_market
-from conicbundle.io.graphs.metis import may_be_metis, read_metis, resembles_metis
+from conicbundle.io.graphs.metis import may_be_metis, metis_arcs, read_metis, resembles_metis
 from conicbundle.io.graphs.networkx_list import is_networkx_list, with_plain_weights
 from conicbundle.io.graphs.pajek import is_pajek, read_pajek
 from conicbundle.io.graphs.rudy import read_rudy, resembles_rudy
@@ -28,7 +29,7 @@ from conicbundle.runtime.errors import InputError
 _READERS: dict[str, Callable[[Text], EdgeList]] = {
     "rudy": lambda text: read_rudy(_rows(text)),
     "dimacs": read_dimacs,
-    "metis": lambda text: read_metis(_rows(text)),
+    "hmetis": lambda text: read_hmetis(_rows(text)),
     "matrix-market": read_matrix_market,
     "pajek": read_pajek,
 }
@@ -44,6 +45,7 @@ _TELLING_SUFFIXES = {
     **dict.fromkeys((".graph", ".metis", ".chaco"), "metis"),
     **dict.fromkeys((".rud", ".rudy", ".mc"), "rudy"),
     **dict.fromkeys((".edges", ".edgelist", ".el"), "edge-list"),
+    **dict.fromkeys((".hgr", ".hmetis"), "hmetis"),
 }
 
 
@@ -52,7 +54,7 @@ def read_graph(
 ) -> Graph:
     """Read the graph at `path`, which may be compressed; docs/formats.md lists the formats.
 
-    The content decides the format, unless `format` is one of "rudy", "dimacs", "metis",
+    The content decides the format, unless `format` is one of "rudy", "dimacs", "metis", "hmetis",
     "matrix-market" and "edge-list". `unweighted` gives each edge the weight 1, and `symmetrize`
     joins two vertices once if either arc is there. Without it, repeated edges add up, with a
     warning, and loops are always left out. What cannot be read, or not without a guess, is an
@@ -60,13 +62,15 @@ def read_graph(
     """
     if format is not None:
         check_choice("format", format, GRAPH_FORMATS)
-    edges = _edges(read_file(path), format, unweighted)
+    edges = _edges(read_file(path), format, unweighted, symmetrize)
     if unweighted:
         edges = replace(edges, weights=np.ones(len(edges.weights)), exact=True)
     return (edges.symmetrized() if symmetrize else edges).to_graph()
 
 
-def _edges(content: Text | ArrayFile, format: str | None, unweighted: bool) -> EdgeList:
+def _edges(
+    content: Text | ArrayFile, format: str | None, unweighted: bool, one_way: bool
+) -> EdgeList:
     if isinstance(content, ArrayFile):
         if format is not None:
             raise InputError(f"{content.name}: this is {content.description}, not {format}")
@@ -77,7 +81,9 @@ def _edges(content: Text | ArrayFile, format: str | None, unweighted: bool) -> E
         content.refuse_foreign("graph")
         format = next((format for format, is_marked in _MARKS if is_marked(content)), None)
     if format is None:
-        return _read_unmarked(_rows(content), unweighted)
+        return _read_unmarked(_rows(content), unweighted, one_way)
+    if format == "metis":
+        return read_metis(_rows(content), one_way=one_way)
     if format != "edge-list":
         return _READERS[format](content)
     read = read_konect if is_konect(content) else read_edge_list
@@ -88,11 +94,14 @@ def _rows(text: Text) -> Table:
     return without_caption(read_table(text))
 
 
-def _read_unmarked(table: Table, unweighted: bool) -> EdgeList:
+def _read_unmarked(table: Table, unweighted: bool, one_way: bool) -> EdgeList:
     """rudy, METIS, matrices and edge lists are all rows of numbers, told apart by their counts."""
     told = _TELLING_SUFFIXES.get(table.text.suffix)
     if told == "rudy" and (edges := _attempt(read_rudy, table)) is not None:
         return edges
+    if told == "hmetis":
+        with _taken_for("hMETIS"):
+            return read_hmetis(table)
     if told == "edge-list" and _may_all_be_edges(table):
         return read_edge_list(table, unweighted=unweighted)
     # That every edge comes from both ends, as often as the header says, is no accident.
@@ -100,18 +109,26 @@ def _read_unmarked(table: Table, unweighted: bool) -> EdgeList:
         if told != "metis":
             _check_not_also_rudy(table, edges)
         return edges
+    if told == "metis" and _may_be_one_way_metis(table):
+        return read_metis(table, one_way=one_way)
     if _is_titled_in_a_comment(table):
         return read_edge_list(table, unweighted=unweighted)
-    return _read_by_resemblance(table, unweighted)
+    return _read_by_resemblance(table, unweighted, one_way)
 
 
-def _read_by_resemblance(table: Table, unweighted: bool) -> EdgeList:
+def _read_by_resemblance(table: Table, unweighted: bool, one_way: bool) -> EdgeList:
     with _taken_for("an adjacency matrix"):
         if (edges := text_matrix(table, may_be_edges=True)) is not None:
             return edges
+    if (may_be_nets := fits_hmetis(table)) and is_unlike_other_formats(table):
+        with _taken_for("hMETIS"):
+            edges = read_hmetis(table)
+        if not np.ptp(table.widths):
+            table.warn(0, "taken as an hMETIS header; if it is an edge, give the format edge-list")
+        return edges
     if resembles_metis(table):
         with _taken_for("METIS"):
-            return read_metis(table)
+            return read_metis(table, one_way=one_way)
     if resembles_rudy(table):
         with _taken_for("rudy"):
             edges = read_rudy(table)
@@ -120,8 +137,16 @@ def _read_by_resemblance(table: Table, unweighted: bool) -> EdgeList:
         return edges
     with _taken_for("an edge list"):
         edges = read_edge_list(table, unweighted=unweighted)
+    if may_be_nets:
+        table.warn(0, "taken as an edge; if it is an hMETIS header, give the format hmetis")
     _check_no_lost_header(table)
     return edges
+
+
+def _may_be_one_way_metis(table: Table) -> bool:
+    """The lines of a rudy file, read as those of vertices, would soon hold a loop."""
+    arcs = _attempt(metis_arcs, table) if may_be_metis(table) else None
+    return arcs is not None and not (arcs.tails == arcs.heads).any()
 
 
 def _is_titled_in_a_comment(table: Table) -> bool:

@@ -37,7 +37,18 @@ _WIDE_ENCODINGS = {
     rb"[^\0]\0[^\0]\0": "utf-16-le",
     rb"\0[^\0]\0[^\0]": "utf-16-be",
 }
-_ARRAYS = re.compile(rb"\x93NUMPY|MATLAB 5\.0 MAT|PK\x03\x04.{26}[ -~]{1,200}?\.npy", re.DOTALL)
+_NUMPY = re.compile(rb"\x93NUMPY|PK\x03\x04.{26}[ -~]{1,200}?\.npy", re.DOTALL)
+# Version 4 has no mark. It starts with five integers in either byte order, and a name: the type,
+# the rows, the columns, whether the matrix is complex, and the name's length.
+_MATLAB = re.compile(
+    rb"MATLAB 5\.0 MAT"
+    rb"|[\0-\x34]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0[A-Za-z]\w*\0"
+    rb"|\0\0[\3\4].{9}\0\0\0[\0\1]\0\0\0[\2-\x40][A-Za-z]\w*\0",
+    re.DOTALL,
+)
+# The minus signs and the dash of word processors, where they are the sign of a number or exponent.
+_MINUS = re.compile(rb"(?:\xe2\x88\x92|\xe2\x80\x93|\xef\xbc\x8d)(?=[.,]?\d)")
+_BEFORE_A_SIGN = re.compile(rb"(?:\A|[\s,;:=>\"({\[]|[\d.][eEdD])\Z")
 _CONTROL_CHARACTER = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
@@ -86,7 +97,7 @@ class ArrayFile:
 
     @property
     def is_matlab(self) -> bool:
-        return self.data.startswith(b"MATLAB")
+        return bool(_MATLAB.match(self.data))
 
     @property
     def description(self) -> str:
@@ -110,7 +121,7 @@ def read_file(path: FilePath) -> Text | ArrayFile:
         with open(path, "rb") as file:
             chunks = _unpacked(name, file)
             first = next(chunks, b"")
-            if _ARRAYS.match(first):
+            if _NUMPY.match(first) or _MATLAB.match(first):
                 return ArrayFile(name, b"".join([first, *chunks]))
             if description := binary_format(first):
                 raise InputError(f"{name}: this is {description}")
@@ -127,7 +138,7 @@ def read_file(path: FilePath) -> Text | ArrayFile:
         raise InputError(f"{name}: cannot be read: {cause}") from None
     if not data or data.isspace():
         raise InputError(f"{name}: the file is empty")
-    return Text(name, data)
+    return Text(name, data if data.isascii() else _MINUS.sub(_as_sign, data))
 
 
 def decode(raw: bytes) -> str:
@@ -143,6 +154,11 @@ def decode(raw: bytes) -> str:
 def excerpt(field: str) -> str:
     """Quote a piece of a file for a message: short, and without control characters."""
     return repr(field if len(field) <= 40 else f"{field[:37]}...")
+
+
+def _as_sign(minus: re.Match[bytes]) -> bytes:
+    before = minus.string[max(minus.start() - 2, 0) : minus.start()]
+    return b"-" if _BEFORE_A_SIGN.search(before) else minus[0]
 
 
 def _outside_the_package() -> int:

@@ -39,6 +39,13 @@ def metis(matrix, weighted):
     return [rudy(matrix, weighted)[0] + " 1" * weighted, *rows]
 
 
+def hmetis(matrix, weighted):
+    nets = [
+        f"{matrix[i, j]} " * weighted + f"{i + 1} {j + 1}" for i, j in np.argwhere(np.tril(matrix))
+    ]
+    return [f"{len(nets)} {len(matrix)}" + " 1" * weighted, *nets]
+
+
 def matrix_market(matrix, weighted):
     file = io.BytesIO()
     symmetry = "symmetric" if len(matrix) % 2 else "general"
@@ -47,7 +54,9 @@ def matrix_market(matrix, weighted):
     return [line for line in file.getvalue().decode().splitlines() if line != "%"]
 
 
-WRITERS = dict(zip(GRAPH_FORMATS, (rudy, dimacs, metis, matrix_market, entries), strict=True))
+WRITERS = dict(
+    zip(GRAPH_FORMATS, (rudy, dimacs, metis, hmetis, matrix_market, entries), strict=True)
+)
 
 
 @st.composite
@@ -93,11 +102,13 @@ def test_round_trip(read, format, data):
     assert not messages
     detected, messages = read(lines)
     if detected is None or not np.array_equal(detected.toarray(), matrix):
-        assert format in ("rudy", "metis", "edge-list")
+        assert format in ("rudy", "metis", "hmetis", "edge-list")
         assert "format" in messages[0]
 
 
-@pytest.mark.parametrize("format", GRAPH_FORMATS[:4])
+@pytest.mark.parametrize(
+    "format", [each for each in GRAPH_FORMATS if each not in ("hmetis", "edge-list")]
+)
 @given(data=st.data())
 def test_a_file_that_is_cut_short_is_refused(read, format, data):
     _, lines = data.draw(graph_files(format))

@@ -7,6 +7,7 @@ from dataclasses import replace
 from numbers import Real
 from types import ModuleType
 from typing import Any
+from xml.etree import ElementTree
 
 from conicbundle.graphs.graph import EdgeList, networkx_edges
 from conicbundle.graphs.weight_errors import sums_are_exact
@@ -19,8 +20,11 @@ _PROLOGUE = rb"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>]*+>)*+"
 _STARTS = {
     "GraphML": re.compile(_PROLOGUE + rb"<graphml[\s>]", re.DOTALL),
     "GEXF": re.compile(_PROLOGUE + rb"<gexf[\s>]", re.DOTALL),
-    "GML": re.compile(rb"(?:\s|(?:#|Creator\s|Version\s)[^\n]*+)*+graph\s*+\[\s"),
+    "GML": re.compile(
+        rb"(?:\s|#[^\n]*+|(?:Creator|Version)\s+(?:\"[^\"]*+\"|[^\n]*+))*+graph\s*+\["
+    ),
 }
+_GRAPHML = "http://graphml.graphdrawing.org/xmlns"
 _DECLARATION = re.compile(r"\A\s*<\?xml.*?\?>")
 # NetworkX reads `weight 1e-3` as the weight 1 and an attribute e of -3.
 _EXPONENT_WITHOUT_POINT = re.compile(r"\b((?:[wW]eight|value)\s+[-+]?\d+)(?=[eE])")
@@ -62,29 +66,58 @@ def _parsed(text: Text, format: str) -> Any:
 
 
 def _graphml(networkx: ModuleType, source: str) -> Any:
-    graphs = list(networkx.GraphMLReader(force_multigraph=True)(string=_in_namespace(source)))
+    graphs = list(networkx.GraphMLReader(force_multigraph=True)(string=_plain_graphml(source)))
     if len(graphs) != 1:
         raise ValueError(f"it holds {len(graphs)} graphs")
-    (graph,) = graphs
+    return _with_defaults(graphs[0])
+
+
+def _with_defaults(graph: Any) -> Any:
     for defaults, items in ("node_default", graph.nodes), ("edge_default", graph.edges):
         for attributes in items.values():
             attributes.update(graph.graph.get(defaults, {}) | attributes)
     return graph
 
 
-def _in_namespace(source: str) -> str:
-    return source.replace("<graphml>", '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">', 1)
+def _plain_graphml(source: str) -> str:
+    """Without what NetworkX would pass over: nested graphs, and the defaults of keys for all."""
+    source = re.sub(
+        r"<graphml\b(?![^>]*\bxmlns\s*=)", rf'\g<0> xmlns="{_GRAPHML}"', source, count=1
+    )
+    if len(re.findall(r"<graph\b", source)) == 1 and not re.search(r"<default\b", source):
+        return source
+    root = ElementTree.fromstring(source)
+    for key in root.findall("{*}key"):
+        if key.get("for", "all") == "all":
+            twin = ElementTree.SubElement(root, key.tag, key.attrib, id=f"{key.get('id')} of nodes")
+            twin.extend(key)
+            twin.set("for", "node")
+            key.set("for", "edge")
+    for graph in root.findall("{*}graph"):
+        for holder in graph.findall(".//{*}graph/.."):
+            holder.attrib.pop("yfiles.foldertype", None)
+            for inner in holder.findall("{*}graph"):
+                holder.remove(inner)
+                graph.extend(part for part in inner if part.tag.endswith(("node", "edge")))
+    return ElementTree.tostring(root, "unicode")
 
 
 def _gexf(networkx: ModuleType, source: str) -> Any:
-    return networkx.read_gexf(io.BytesIO(source.encode()))
+    if len(re.findall(r"<nodes\b", source)) > 1:  # in a hierarchy, a node may hold edges
+        root = ElementTree.fromstring(source)
+        for graph in root.findall("{*}graph"):
+            edges = ElementTree.Element(graph.tag.removesuffix("graph") + "edges")
+            edges.extend(graph.findall(".//{*}edge"))
+            graph.insert(0, edges)
+        source = ElementTree.tostring(root, "unicode")
+    return _with_defaults(networkx.read_gexf(io.BytesIO(source.encode())))
 
 
 def _gml(networkx: ModuleType, source: str) -> Any:
     source = _EXPONENT_WITHOUT_POINT.sub(r"\1.0", source)
     if not re.search(r"\bmultigraph\s+1\b", source):  # or else a repeated edge is an error
         source = re.sub(r"\bmultigraph\s+0\b", "", source)
-        source = re.sub(r"(?m)^\s*graph\s*\[", r"\g<0> multigraph 1", source, count=1)
+        source = re.sub(r'(?m)(^|")\s*graph\s*\[', r"\g<0> multigraph 1 ", source, count=1)
     return networkx.parse_gml(source.encode("ascii", "xmlcharrefreplace").decode(), label=None)
 
 

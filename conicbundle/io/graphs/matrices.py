@@ -2,15 +2,17 @@
 
 import io
 from collections.abc import Hashable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.io.fields import number_names
 from conicbundle.graphs.graph import MAX_VERTICES, EdgeList
+from conicbundle.graphs.labelled import Axes
 from conicbundle.graphs.weight_errors import are_unrounded, listed_entries
 from conicbundle.io.graphs.labels import as_labels, cleaned
+from conicbundle.io.graphs.titles import names_both_ends
 from conicbundle.io.table import Table, are_counts
 from conicbundle.io.text import ArrayFile
 from conicbundle.runtime.arrays import Floats, as_floats
@@ -19,26 +21,40 @@ from conicbundle.runtime.errors import InputError
 _WIDEST_EDGE = 3
 
 
+class _Layout(NamedTuple):
+    body: Table
+    rows: Sequence[Hashable]
+    columns: Sequence[Hashable]
+    is_sure: bool  # whether the labels prove that this is a matrix
+
+
 def text_matrix(table: Table, *, may_be_edges: bool) -> EdgeList | None:
-    """The entries, if the rows are those of a square matrix."""
-    if (layout := _layout(table)) is None:
+    """The entries, if the rows are those of a matrix. Labels say where each one belongs.
+
+    A table that `may_be_edges` is a graph, where a cell without a mirror image stands for both.
+    """
+    if (layout := _labelled_layout(table) or _square_layout(table)) is None:
         return None
-    body, labels, is_sure = layout
-    order = len(body)
+    body, order = layout.body, len(layout.columns)
     width = body.common_width(range(order, order + 2), "a number for each vertex, 0 for no edge")
-    places = np.arange(order * width).reshape(order, width)[:, width - order :]
-    if may_be_edges and not is_sure:
+    places = np.arange(len(body) * width).reshape(-1, width)[:, width - order :]
+    if may_be_edges and not layout.is_sure:
         if not _is_unlike_edges(body.values[places], plain=body is table):
             return None
         if order <= _WIDEST_EDGE:
             table.warn(0, "taken as an adjacency matrix; if not, give the format edge-list")
-    matrix = body.weights(places.ravel()).reshape(order, order)
-    rows, columns = (indices.astype(np.int32) for indices in np.nonzero(matrix))
+    axes = Axes.matched(layout.rows, layout.columns, table.place(0))
+    matrix = body.weights(places.ravel()).reshape(places.shape)
+    rows, columns = np.nonzero(matrix)
+    tails, heads, weights = axes.rows[rows], axes.columns[columns], matrix[rows, columns]
+    if may_be_edges and (alone := axes.lack_mirror(rows, columns)).any():
+        tails, heads = np.append(tails, heads[alone]), np.append(heads, tails[alone])
+        rows, weights = np.append(rows, rows[alone]), np.append(weights, weights[alone])
     return EdgeList(
-        labels,
-        rows,
-        columns,
-        matrix[rows, columns],
+        axes.labels,
+        tails,
+        heads,
+        weights,
         lambda entry: body.place(int(rows[entry])),
         exact=table.exact,
         of_matrix=True,
@@ -56,7 +72,9 @@ def stored_matrix(file: ArrayFile) -> EdgeList:
     matrix = _chosen(file.name, arrays)
     as_floats(matrix.data if sp.issparse(matrix) else matrix, f"{file.name}: the matrix")
     entries, given = listed_entries(matrix)
-    stored, first = entries.data != 0, int(file.is_matlab)
+    has_filling = getattr(matrix, "format", None) == "bsr"
+    stored = (entries.data != 0) | ((entries.row != entries.col) & (not has_filling))
+    first = int(file.is_matlab)
     return EdgeList(
         range(first, first + matrix.shape[0]),
         entries.row[stored].astype(np.int32),
@@ -68,31 +86,63 @@ def stored_matrix(file: ArrayFile) -> EdgeList:
     )
 
 
-def _layout(table: Table) -> tuple[Table, Sequence[Hashable], bool] | None:
-    """The rows of the matrix, its labels, and whether these prove that it is one."""
+def _labelled_layout(table: Table) -> _Layout | None:
+    """Numbers with labels above and to the left that are not the same on both sides."""
+    below = table.after(1)
+    if len(below) < 2 or np.ptp(below.widths) or table.widths[0] - below.widths[0] not in (-1, 0):
+        return None
+    order, first = int(below.widths[0]) - 1, table.numbers(0)
+    has_corner, has_names = len(first) > order, np.isnan(first[-order:]).any()
+    if order < 2 or (has_corner and not np.isnan(first[0])):
+        return None
+    cells = np.isnan(below.values).reshape(len(below), -1)
+    if cells[:, 1:].any() or cells[:, 0].any() != has_names:
+        return None
+    if not has_names and not (len(below) == order or (has_corner and order > _WIDEST_EDGE)):
+        return None  # as likely a header above edges, or pandas' numbers round them
+    words = [cleaned(word) for word in table.words(0, order + 1)]
+    rows, columns = _first_column(below), as_labels(words[-order:])
+    if rows == columns or len({*rows}) < len(rows) or len({*columns}) < order:
+        return None
+    if {*rows} == {*columns}:
+        is_matrix = has_corner or has_names or order > 2
+    elif has_names:
+        is_biadjacency = has_corner and not words[0] and not names_both_ends(words)
+        is_matrix = is_biadjacency or bool({*rows} & {*columns})
+    else:
+        is_only_numbered = not words[0] and rows == [*range(len(rows))]
+        is_matrix = has_corner and not is_only_numbered and are_counts(first[1:])
+    return _Layout(below, rows, columns, True) if is_matrix else None
+
+
+def _square_layout(table: Table) -> _Layout | None:
     rows, width, below = len(table), int(table.widths[0]), table.after(1)
+
+    def layout(body: Table, labels: Sequence[Hashable], *, is_sure: bool = False) -> _Layout:
+        return _Layout(body, labels, labels, is_sure)
+
     if (table.widths == rows).all() and not np.isnan(table.numbers(0)[:1]).any():
-        return table, range(rows), False
+        return layout(table, range(rows))
     if width == 1 and table.values[0] == len(below) > 0 and (below.widths == len(below)).all():
-        return below, range(1, rows), True
+        return layout(below, range(1, rows), is_sure=True)
     if width in (rows - 1, rows) and rows > 2:
         titles = as_labels([cleaned(word) for word in table.words(0, rows)][-len(below) :])
         if below.widths.max() == rows and titles == _first_column(below):
             if len(set(titles)) < len(titles) or not _may_be_labels(table):
                 return None
             # pandas numbers the rows and the columns of an edge list alike.
-            return below, titles, titles != list(range(len(below)))
+            return layout(below, titles, is_sure=titles != list(range(len(below))))
         is_heading = np.isnan(table.numbers(0)).all() or titles in (
             [*range(rows - 1)],
             [*range(1, rows)],
         )
         if is_heading and np.ptp(below.widths) == 0 and below.widths[0] in (rows - 1, rows):
             labels = _first_column(below) if below.widths[0] == rows else titles
-            return (below, labels, False) if len(set(labels)) == len(below) else None
+            return layout(below, labels) if len(set(labels)) == len(below) else None
     if rows >= _WIDEST_EDGE and (table.widths == rows + 1).all():
         labels = _first_column(table)
         if np.isnan(table.values[:: rows + 1]).all() and len(set(labels)) == rows:
-            return table.after(0), labels, False
+            return layout(table.after(0), labels)
     return None
 
 

@@ -11,7 +11,16 @@ from conicbundle.io.table import Table, are_counts
 _CODES = (0, 1, 10, 11, 100, 101, 110, 111)
 
 
-def read_metis(table: Table) -> EdgeList:
+def read_metis(table: Table, *, one_way: bool = False) -> EdgeList:
+    """The edges, or all arcs if these may go `one_way`, as those to nearest neighbours do."""
+    arcs = metis_arcs(table)
+    if one_way:
+        return arcs
+    arcs.check_mirrored("METIS lists each edge from both ends")
+    return arcs.from_one_end()
+
+
+def metis_arcs(table: Table) -> EdgeList:
     vertices, promised, *options = table.header(range(2, 5), "VERTICES EDGES [FMT [NCON]]")
     if options and options[0] not in _CODES:
         raise table.error(0, f"the format code {options[0]} is none of {_CODES}")
@@ -37,7 +46,7 @@ def read_metis(table: Table) -> EdgeList:
         lambda entry: body.place(int(rows[entry])),
         exact=table.exact,
     )
-    _check_edges(table, edges, promised)
+    _check_count(table, edges, promised)
     sizes = options[0] // 100 if options else 0
     if leading > sizes:
         if len(body) < vertices:
@@ -45,7 +54,7 @@ def read_metis(table: Table) -> EdgeList:
         weights = body.weights((body.starts[:, None] + np.arange(sizes, leading)).ravel())
         several = leading - sizes > 1
         edges = replace(edges, vertex_weights=weights.reshape(vertices, -1) if several else weights)
-    return edges.from_one_end()
+    return edges
 
 
 def may_be_metis(table: Table) -> bool:
@@ -91,9 +100,14 @@ def _layout(options: list[int]) -> tuple[int, int]:
     return code // 100 + code // 10 % 10 * constraints, 1 + code % 10
 
 
-def _check_edges(table: Table, edges: EdgeList, promised: int) -> None:
-    ends = len(edges.tails)
-    loops = int((edges.tails == edges.heads).sum())
-    if 2 * promised not in (ends, ends - loops, ends + loops):
+def _check_count(table: Table, arcs: EdgeList, promised: int) -> None:
+    ends = len(arcs.tails)
+    loops = int((arcs.tails == arcs.heads).sum())
+    if 2 * promised in (ends, ends - loops, ends + loops):
+        return
+    # Where arcs go one way, the header may count them, their half, or the pairs that they join.
+    lines = table.text.line_at(len(table.text.data) - 1) - table.lines[0]
+    is_whole = lines - np.count_nonzero(table.comments > table.lines[0]) >= len(arcs.labels)
+    counts = ends, ends // 2, (ends + 1) // 2, len(np.unique(arcs.pairs()))
+    if not (is_whole and promised in counts) or arcs.is_mirrored():
         table.check_count(2 * promised, ends, f"neighbours for its {promised} edges")
-    edges.check_mirrored("METIS lists each edge from both ends")

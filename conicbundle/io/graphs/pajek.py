@@ -36,17 +36,22 @@ def read_pajek(text: Text) -> EdgeList:
     (title, first), *sections = _sections(table)
     if title != "vertices":
         raise first.error(0, "expected `*Vertices`")
-    vertices = first.header(range(1, 3), "*Vertices COUNT", skip=1)[0]
+    vertices, *first_mode = first.header(range(1, 3), "*Vertices COUNT", skip=1)
     if not sections:
         raise text.error(None, "the Pajek file is cut short: it has no *Edges or *Arcs")
-    parts = [_arcs(title, section, vertices) for title, section in sections]
+    # A two-mode network has a row for each vertex of the first mode, and a column for each other.
+    rows = first_mode[0] if first_mode and 0 < first_mode[0] < vertices else vertices
+    parts = [
+        _matrix(section, vertices, rows) if title == "matrix" else _arcs(title, section, vertices)
+        for title, section in sections
+    ]
     arcs = _Arcs(*map(np.concatenate, zip(*parts, strict=True)))
     return EdgeList(
         _labels(first.after(1), vertices),
         *arcs[:3],
         lambda entry: text.place(int(arcs.lines[entry])),
         exact=table.exact or not _has_fractions(table, sections),
-        of_matrix=all(title == "matrix" for title, _ in sections),
+        of_matrix=rows == vertices and all(title == "matrix" for title, _ in sections),
     )
 
 
@@ -79,8 +84,6 @@ def _arcs(title: str, section: Table, vertices: int) -> _Arcs:
     elif title in ("edgeslist", "arcslist"):
         heads = np.setdiff1d(np.arange(len(body.values)), starts, assume_unique=True)
         rows, weights = np.repeat(rows, body.widths - 1), np.ones(len(heads))
-    elif title == "matrix":
-        return _matrix(section, vertices)
     else:
         raise section.error(
             0, f"expected *Edges or *Arcs, but found {excerpt(section.words(0)[0])}"
@@ -89,13 +92,16 @@ def _arcs(title: str, section: Table, vertices: int) -> _Arcs:
     return _Arcs(tails, body.vertices(heads, vertices), weights, body.lines[rows])
 
 
-def _matrix(section: Table, vertices: int) -> _Arcs:
+def _matrix(section: Table, vertices: int, rows: int) -> _Arcs:
     body = section.after(1)
-    section.check_count(vertices**2, len(body.values), "entries")
+    skipped = 0 if rows == vertices or len(body.values) == vertices**2 else rows
+    columns = vertices - skipped
+    section.check_count((skipped or vertices) * columns, len(body.values), "entries")
     weights = body.weights(slice(0, None, 1))
     stored = np.flatnonzero(weights)
-    tails, heads = (indices.astype(np.int32) for indices in np.divmod(stored, vertices))
-    return _Arcs(tails, heads, weights[stored], np.repeat(body.lines, body.widths)[stored])
+    tails, heads = (indices.astype(np.int32) for indices in np.divmod(stored, columns))
+    lines = np.repeat(body.lines, body.widths)[stored]
+    return _Arcs(tails, heads + skipped, weights[stored], lines)
 
 
 def _has_fractions(table: Table, sections: list[tuple[str, Table]]) -> bool:
