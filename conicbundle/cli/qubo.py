@@ -35,15 +35,18 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from conicbundle.graphs.qubo import solve_qubo
+    from conicbundle.graphs.qubo import solve_model
     from conicbundle.io.qubo_file import read_qubo
+    from conicbundle.runtime.limits import Limits
 
     read = partial(read_qubo, options.file, format=options.format, maximize=options.maximize)
     model, reading = read_input(options, read)
     Progress({}, not options.quiet).say(
         f"solving Max-Cut on a graph whose cuts are {2 if model.maximize else -2} x'Qx"
     )
-    result = solve_qubo(model.terms, relaxation_options(options), maximize=model.maximize)
+    limits = Limits(time_limit=options.time_limit)
+    terms = replace(model.terms, maximize=model.maximize)
+    result = solve_model(terms, relaxation_options(options), limits)
     result = replace(result, seconds=result.seconds | {"read": reading})
     fields = result.to_dict() | {"maximize": model.maximize, "read_as": model.rule}
     plot = partial(result.plot, title=Path(options.file).name)

@@ -22,6 +22,7 @@ from conicbundle.graphs.rounding.hyperplanes import first_column_cut, round_bise
 from conicbundle.graphs.rounding.search import cut_weight
 from conicbundle.runtime.arrays import Floats, Sparse
 from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.limits import EarlyStop
 from conicbundle.runtime.threads import blas_threads_for
 
 TINY = math.ulp(0.0)  # the most that one underflow can lose
@@ -70,11 +71,16 @@ class Partitioning:
         return factor if self._trees is None else self._trees.whole_factor(factor)
 
     @blas_threads_for(0)
-    def rounded(self, factor: Floats, rng: np.random.Generator, seconds: float) -> Side:
+    def rounded(
+        self, factor: Floats, rng: np.random.Generator, seconds: float, stop: EarlyStop
+    ) -> Side:
+        """A good cut, or the best so far when the time is up or `stop` catches Ctrl-C."""
+        if stop.status is not None:
+            seconds = 0
         adjacency = self._graph.adjacency / self._unit
         if self._balance is None:
-            return round_maxcut(adjacency, factor, rng, seconds=seconds)
-        return round_bisection(adjacency, factor, self._balance, rng, seconds=seconds)
+            return round_maxcut(adjacency, factor, rng, seconds=seconds, stop=stop)
+        return round_bisection(adjacency, factor, self._balance, rng, seconds=seconds, stop=stop)
 
     def better_of(self, side: Side, core_cut: Floats) -> Side:
         """The side, unless the relaxation has come across a better cut, given as a factor."""

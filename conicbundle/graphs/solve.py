@@ -10,14 +10,14 @@ from conicbundle.graphs.options import Options
 from conicbundle.graphs.partition import Partitioning
 from conicbundle.graphs.phases.run import COLUMNS, Outcome, Run
 from conicbundle.graphs.phases.schedule import Schedule
-from conicbundle.graphs.relaxation.balance import Balance
+from conicbundle.graphs.relaxation.balance import Balance, Side
 from conicbundle.graphs.relaxation.enclosure import Primal
 from conicbundle.graphs.result import GraphResult
 from conicbundle.graphs.rounding.hyperplanes import first_column_cut
 from conicbundle.graphs.rounding.search import cut_weight
 from conicbundle.proof.definiteness import Orderings
 from conicbundle.runtime.arrays import Floats, random_generator
-from conicbundle.runtime.limits import Limits
+from conicbundle.runtime.limits import EarlyStop, Limits
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import GAP_MESSAGES, Status
 from conicbundle.runtime.threads import limit_threads
@@ -42,27 +42,35 @@ def solve_partitioning(
         outcome = Run(
             problem.relaxation, options, schedule, rng, progress, start, orderings
         ).solve()
-        dual = outcome.enclosure.dual
-        certificate, bound = problem.certificate(dual, with_cuts=options.cuts is not None)
+        dual, stop = outcome.enclosure.dual, EarlyStop()
+        with_cuts = options.cuts is not None
+        certificate, bound = stop.complete(lambda: problem.certificate(dual, with_cuts=with_cuts))
         solved_at = schedule.limits.elapsed
 
-        with progress.working("rounding to a cut"):
+        def rounded() -> Side:
             factor = problem.whole_factor(outcome.factor)
             if relaxation_only and balance is None:
-                side = first_column_cut(factor)
-            else:
-                side = problem.rounded(factor, rng, 0 if relaxation_only else schedule.for_rounding)
-            if options.cuts is not None:
-                side = problem.better_of(side, outcome.enclosure.cut.factor)
-        cut, rounded_at = cut_weight(graph.adjacency, side), schedule.limits.elapsed
+                return first_column_cut(factor)
+            seconds = 0 if relaxation_only else schedule.for_rounding
+            with progress.working("rounding to a cut"):
+                return problem.rounded(factor, rng, seconds, stop)
 
-    primal = _best_primal(problem, outcome, Primal(cut, side[:, None].astype(np.float64)))
+        side = stop.complete(rounded)
+        if with_cuts:
+            side = stop.complete(lambda: problem.better_of(side, outcome.enclosure.cut.factor))
+        cut = stop.complete(lambda: cut_weight(graph.adjacency, side))
+        rounded_at = schedule.limits.elapsed
+
+    as_primal = Primal(cut, side[:, None].astype(np.float64))
+    primal = stop.complete(lambda: _best_primal(problem, outcome, as_primal))
     proved = bound if dual.certified else problem.sense * math.inf
+    is_best = stop.complete(lambda: problem.is_best(side, cut, proved))
+    outcome = outcome._replace(status=stop.status or outcome.status)
     return GraphResult(
         **_verdict(problem, outcome, primal.value, bound, options.tol),
         certified=dual.certified,
         cut=cut,
-        cut_is_optimal=problem.is_best(side, cut, proved),
+        cut_is_optimal=is_best,
         vertices=graph.vertices,
         edges=graph.edges,
         method="+".join(phase["name"] for phase in outcome.phases) or "presolve",

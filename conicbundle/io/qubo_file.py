@@ -1,12 +1,13 @@
 """QUBO files, whose sources differ in the sense, the first index, and what an entry stands for."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from conicbundle.graphs.binary.model import BinaryModel
 from conicbundle.graphs.graph import MAX_VERTICES, EdgeList
-from conicbundle.graphs.qubo import Terms
 from conicbundle.io.foreign import START_BYTES
 from conicbundle.io.graphs.matrices import stored_matrix, text_matrix
 from conicbundle.io.graphs.matrix_market import is_matrix_market, read_matrix_market
@@ -22,7 +23,7 @@ _AS_IT_STANDS = "a matrix, each entry counts once"
 
 
 class QuboFile(NamedTuple):
-    terms: Terms
+    terms: BinaryModel
     maximize: bool
     rule: str  # how the file was read, for the user
 
@@ -69,7 +70,7 @@ def _listed(table: Table, format: str | None, maximize: bool) -> QuboFile:
     return QuboFile(_twice(entries), maximize or format == "mqlib", f"{source}: {_SYMMETRIC}")
 
 
-def _qbsolv(text: Text) -> Terms:
+def _qbsolv(text: Text) -> BinaryModel:
     table = read_table(text, separator=BLANKS, comments="c#%")
     words, counts = table.words(0), table.numbers(0)[3:]
     if words[:2] != ["p", "qubo"] or len(counts) != 3 or not are_counts(counts):
@@ -92,15 +93,15 @@ def _qbsolv(text: Text) -> Terms:
     return _once(entries)
 
 
-def _once(entries: EdgeList) -> Terms:
-    return Terms(entries.labels, entries.tails, entries.heads, entries.weights, entries.exact)
+def _once(entries: EdgeList) -> BinaryModel:
+    return BinaryModel(entries.labels, entries.tails, entries.heads, entries.weights, entries.exact)
 
 
-def _twice(entries: EdgeList) -> Terms:
+def _twice(entries: EdgeList) -> BinaryModel:
     """An entry of one triangle stands for its mirror image too."""
     apart = entries.tails != entries.heads
     if apart.any() and entries.is_mirrored():
         entries.warn(int(apart.argmax()), "both triangles are listed, so each entry counts once")
         return _twice(entries.from_one_end())
     entries.refuse_repeats()
-    return _once(entries)._replace(values=entries.weights * (1 + apart))
+    return replace(_once(entries), values=entries.weights * (1 + apart))

@@ -9,14 +9,15 @@ import copy
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import Self, SupportsFloat
+from typing import Self, SupportsFloat, TypeVar
 
 from conicbundle.runtime.errors import InputError
 from conicbundle.runtime.status import Status
 
+_T = TypeVar("_T")
 _enforced_until = ContextVar("enforced_until", default=math.inf)
 given_up: ContextVar[threading.Event | None] = ContextVar("given_up", default=None)
 """In a helper thread, the sign that nobody waits for its result any more."""
@@ -101,6 +102,12 @@ class EarlyStop:
         """The status, for the code after a block that returns unless it is stopped."""
         assert self.status is not None
         return self.status
+
+    def complete(self, work: Callable[[], _T]) -> _T:
+        """`work()`, begun anew after a first Ctrl-C: for a short pass that the result needs."""
+        with self:
+            return work()
+        return work()
 
     def __enter__(self) -> Self:
         return self

@@ -1,3 +1,5 @@
+import time
+import tracemalloc
 from fractions import Fraction
 from itertools import product
 
@@ -6,6 +8,8 @@ import pytest
 import scipy.sparse as sp
 
 from conicbundle import InputError
+from conicbundle.graphs.binary.cut_form import CutForm
+from conicbundle.graphs.binary.forms import qubo_model
 from conicbundle.graphs.qubo import ising, qubo
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -88,3 +92,21 @@ def test_nothing_to_minimise():
 def test_bad_input(solve, cause):
     with pytest.raises(InputError, match=cause):
         solve()
+
+
+def test_a_dense_model_needs_little_memory_beside_its_graph():
+    Q = np.random.default_rng(0).normal(size=(400, 400))
+    tracemalloc.start()
+    CutForm(qubo_model(Q))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 9 * Q.nbytes
+
+
+def test_the_set_up_is_on_the_clock(monkeypatch):
+    skipped, clock = [], time.perf_counter
+    monkeypatch.setattr(time, "perf_counter", lambda: clock() + sum(skipped))
+    monkeypatch.setattr(CutForm, "_is_exact", lambda *_: skipped.append(1000) or True)
+    result = qubo(np.random.default_rng(0).integers(-9, 10, (30, 30)), time_limit=500)
+    assert (result.status, result.iterations) == ("time_limit", 0)
+    assert result.seconds["solve"] >= 1000

@@ -2,13 +2,14 @@
 
 The hyperplanes are Goemans and Williamson's (1995): side = sign(Vg) for a Gaussian g.
 
-The work depends on the graph's size alone, so a seed fixes the result. A limit in `seconds` and
-Ctrl-C only cut it short; even with 0 seconds a valid cut is returned.
+The work depends on the graph's size alone, so a seed fixes the result. A limit in `seconds` only
+cuts it short; even with 0 seconds a valid cut is returned. So does Ctrl-C, if there is a `stop`
+to tell the caller of it.
 """
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import nullcontext
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,7 +18,7 @@ from conicbundle.graphs.relaxation.balance import Balance, Side
 from conicbundle.graphs.rounding.multilevel import combined, fresh_cut
 from conicbundle.graphs.rounding.search import Search
 from conicbundle.runtime.arrays import Floats, Sparse, with_narrow_indices
-from conicbundle.runtime.limits import Limits
+from conicbundle.runtime.limits import EarlyStop, Limits
 
 # Temperatures are in units of the pull that random sides exert on a vertex. Spin glasses, the
 # hardest case, freeze within the first range. A bisection starts hotter, to let its border wander.
@@ -40,12 +41,17 @@ def quick_cut(search: Search, V: Floats) -> Side:
 
 
 def round_maxcut(
-    adjacency: Sparse, V: Floats, rng: np.random.Generator, *, seconds: float = math.inf
+    adjacency: Sparse,
+    V: Floats,
+    rng: np.random.Generator,
+    *,
+    seconds: float = math.inf,
+    stop: EarlyStop | None = None,
 ) -> Side:
     """A heavy cut, as ±1 per vertex: the best hyperplanes, improved by simulated annealing."""
     search = Search.of(_without_loops(-adjacency), None, rng, Limits(time_limit=seconds))
     best = first_column_cut(V)
-    with suppress(KeyboardInterrupt):
+    with stop or nullcontext():
         planes = search.repeats(5e6, least=4, most=32)
         starts = _by_hyperplanes(search, V, planes)
         best = search.descend(starts[0])
@@ -62,13 +68,14 @@ def round_bisection(
     rng: np.random.Generator,
     *,
     seconds: float = math.inf,
+    stop: EarlyStop | None = None,
 ) -> Side:
     """A light cut within the balance, as ±1 per vertex."""
     limits = Limits(time_limit=seconds)
     search = Search.of(_without_loops(adjacency), balance, rng, limits)
     best = balance.witness.copy()
     least = search.weight(best)
-    with suppress(KeyboardInterrupt):
+    with stop or nullcontext():
         for candidate in _bisections(search, V):
             side = (
                 candidate

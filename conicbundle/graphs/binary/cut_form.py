@@ -1,0 +1,96 @@
+"""A QUBO or an Ising model as Max-Cut on a graph with one more vertex, after Hammer.
+
+That vertex is the reference: a variable is 1, and a spin −1, if it lies on the other side.
+"""
+
+from fractions import Fraction
+
+import numpy as np
+import scipy.sparse as sp
+
+from conicbundle.graphs.binary.model import BinaryModel, Point
+from conicbundle.graphs.graph import Graph
+from conicbundle.graphs.relaxation.balance import Side, common_divisor
+from conicbundle.graphs.weight_errors import TWICE_ROUNDOFF, UNDERFLOW, conversion_errors
+from conicbundle.runtime.arrays import Floats, Sparse, largest_magnitude, with_narrow_indices
+from conicbundle.runtime.errors import InputError
+
+
+class CutForm:
+    """The heavier a cut of the `graph`, the better the model's value at its point.
+
+    For spins, cutting a coupling w takes 2w away, and a field couples its spin to the reference.
+    For binary variables 2xᵢxⱼ = xᵢ + xⱼ − [i and j are apart], so each term is a triangle with
+    the reference. Its weights are twice the true ones, which keeps whole numbers whole.
+    """
+
+    def __init__(self, model: BinaryModel) -> None:
+        if not largest_magnitude(model.values) < 1e250:
+            raise InputError("the coefficients must be smaller than 1e250")
+        self.model = model
+        self._sense = 1 if model.maximize else -1
+        self._factor = self._sense * (Fraction(2) if model.spins else Fraction(1, 2))
+        self._uncut = model.total(model.values) if model.spins else Fraction(0)
+        adjacency = self._adjacency()
+        errors = None if self._is_exact(adjacency) else self._errors()
+        self.graph = Graph(adjacency, range(model.variables + 1), adjacency.nnz // 2, errors)
+
+    @property
+    def step(self) -> float:
+        """Every cut is a multiple of this, or it is 0. A QUBO's weights need not show it."""
+        if self.graph.weight_errors is not None:
+            return 0.0
+        of_weights = common_divisor(self.graph.adjacency.data)
+        return max(of_weights, 0 if self.model.spins else 2 * self.model.divisor)
+
+    def point(self, side: Side) -> Point:
+        """A binary variable that does not matter is 0."""
+        spins: Point = side[:-1].astype(np.int64) * int(side[-1])
+        if self.model.spins:
+            return spins
+        matters = np.diff(self.graph.adjacency.indptr)[:-1] > 0
+        return (matters & (spins < 0)).astype(np.int64)
+
+    def estimate(self, cut: float) -> float:
+        """The model's value at a cut of this weight."""
+        return float(self._uncut) + float(self._factor) * cut
+
+    def bound(self, heaviest: float) -> Fraction:
+        """No value is better than this if no cut is heavier than that, in exact arithmetic."""
+        model, error = self.model, 0.0
+        if model.spins and not model.divisor and model.values.any():
+            error = 2 * float(conversion_errors(model.values).sum())
+        return self._uncut + self._sense * Fraction(error) + self._factor * Fraction(heaviest)
+
+    def _adjacency(self) -> Sparse:
+        """A + Aᵀ, where A holds the terms off the diagonal, and a row for the reference."""
+        model, n = self.model, self.model.variables
+        entries = sp.csr_array((model.values, (model.rows, model.columns)), (n, n + 1))
+        entries.data[entries.indices == np.repeat(np.arange(n), np.diff(entries.indptr))] = 0
+        linear = np.zeros(n + 1)
+        for ends in () if model.spins else (model.rows, model.columns):
+            np.subtract.at(linear, ends, model.values)
+        half = sp.vstack([entries, sp.csr_array(linear[None])], format="csr")
+        del entries
+        half.data *= -self._sense
+        return with_narrow_indices(sp.csr_array(half + half.T))
+
+    def _is_exact(self, adjacency: Sparse) -> bool:
+        model = self.model
+        if model.divisor or not model.exact:
+            return model.exact
+        # Otherwise only if no weight is a sum.
+        couplings = (model.values != 0) & ((model.rows != model.columns) | (not model.spins))
+        count = np.count_nonzero(couplings)
+        return bool(adjacency.nnz == 2 * count if model.spins else not count)
+
+    def _errors(self) -> Floats:
+        """A weight at a vertex of k terms is a sum of at most k; see `weight_errors.py`."""
+        model, order = self.model, self.model.variables + 1
+        sizes, terms = np.zeros(order), np.zeros(order)
+        for ends in model.rows, model.columns:
+            np.add.at(sizes, ends, abs(model.values))
+            np.add.at(terms, ends, 1.0)
+        errors: Floats = terms * (sizes * TWICE_ROUNDOFF + terms * UNDERFLOW)
+        # A binary variable has that error twice: on its edge to the reference, and on its others.
+        return errors if model.spins else np.append(2 * errors[:-1], errors.sum())

@@ -1,0 +1,51 @@
+"""A quadratic function of binary variables or of spins."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conicbundle.graphs.relaxation.balance import common_divisor
+from conicbundle.runtime.arrays import Floats, Indices
+
+Point: TypeAlias = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class BinaryModel:
+    """The sum of values[k] · x[rows[k]] · x[columns[k]], over x in {0, 1}ⁿ or over `spins`.
+
+    The column n stands for the number 1, which gives spins their linear terms. The indices are
+    32-bit, and a pair may come several times. `exact` values have not been rounded.
+    """
+
+    labels: Sequence[Hashable]
+    rows: Indices
+    columns: Indices
+    values: Floats
+    exact: bool
+    spins: bool = False
+    maximize: bool = False
+
+    @property
+    def variables(self) -> int:
+        return len(self.labels)
+
+    @cached_property
+    def divisor(self) -> float:
+        """Of all values, if these and every sum of them are free of rounding, and else 0."""
+        return common_divisor(self.values) if self.exact else 0.0
+
+    def total(self, values: Floats) -> Fraction:
+        """The sum of some of the values, with any signs, rounded at most once."""
+        return Fraction(float(values.sum()) if self.divisor else math.fsum(values))
+
+    def value_at(self, x: Point) -> Fraction:
+        factors = np.append(x, 1).astype(np.int8)
+        products = factors[self.rows] * factors[self.columns]
+        return self.total(self.values * products if self.spins else self.values[products > 0])
