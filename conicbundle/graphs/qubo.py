@@ -6,10 +6,8 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Unpack
 
-from numpy.typing import ArrayLike
-
 from conicbundle.graphs.binary.cut_form import CutForm
-from conicbundle.graphs.binary.forms import ising_model, qubo_model
+from conicbundle.graphs.binary.forms import FieldsLike, ModelLike, ising_model, qubo_model
 from conicbundle.graphs.binary.model import BinaryModel, Point
 from conicbundle.graphs.graph import Graph
 from conicbundle.graphs.maxcut import maxcut
@@ -18,7 +16,7 @@ from conicbundle.graphs.relaxation.balance import Side
 from conicbundle.graphs.result import GraphResult
 from conicbundle.graphs.rounding.reheating import reheated
 from conicbundle.graphs.rounding.search import Search, cut_weight
-from conicbundle.runtime.arrays import MatrixLike, random_generator
+from conicbundle.runtime.arrays import random_generator
 from conicbundle.runtime.limits import EarlyStop, Limits
 from conicbundle.runtime.result import SAVED, BoundsResult
 from conicbundle.runtime.status import GAP_MESSAGES, Status
@@ -47,25 +45,27 @@ class BinaryResult(BoundsResult):
         return {"variable": self.labels, "value": self.x.tolist()}
 
 
-def qubo(Q: MatrixLike, **options: Unpack[GraphOptions]) -> BinaryResult:
-    """Minimise xᵀQx over x in {0, 1}ⁿ: a good point, and a proved lower bound.
+def qubo(Q: ModelLike, *, offset: float = 0, **options: Unpack[GraphOptions]) -> BinaryResult:
+    """Minimise xᵀQx + offset over x in {0, 1}ⁿ: a good point, and a proved lower bound.
 
-    Q is any square matrix, dense or sparse. The options are those of `maxcut`.
+    Q is any square matrix, a dict by pairs of labels, a labelled DataFrame, or dimod's
+    `BinaryQuadraticModel`, which keeps its own kind of variables. `x[i]` belongs to `labels[i]`.
+    The options are those of `maxcut`.
     """
     limits = Limits(time_limit=options.get("time_limit"))
-    return solve_model(qubo_model(Q), options, limits)
+    return solve_model(qubo_model(Q, offset), options, limits)
 
 
 def ising(
-    J: MatrixLike, h: ArrayLike | None = None, **options: Unpack[GraphOptions]
+    J: ModelLike, h: FieldsLike | None = None, *, offset: float = 0, **options: Unpack[GraphOptions]
 ) -> BinaryResult:
-    """Minimise sᵀJs + hᵀs over s in {−1, 1}ⁿ: a good point `x`, and a proved lower bound.
+    """Minimise sᵀJs + hᵀs + offset over s in {−1, 1}ⁿ: a good point `x`, and a proved lower bound.
 
-    J is any square matrix, so a symmetric one counts each pair twice. The options are those of
-    `maxcut`.
+    J has any of the forms that `qubo` takes, so a symmetric matrix counts each pair twice. h is a
+    vector, or a dict by labels. The options are those of `maxcut`.
     """
     limits = Limits(time_limit=options.get("time_limit"))
-    return solve_model(ising_model(J, h), options, limits)
+    return solve_model(ising_model(J, h, offset), options, limits)
 
 
 def solve_model(model: BinaryModel, options: GraphOptions, limits: Limits) -> BinaryResult:
@@ -102,15 +102,17 @@ def _improved(
 
 def _with_side(found: GraphResult, form: CutForm, side: Side) -> GraphResult:
     cut = cut_weight(form.graph.adjacency, side)
-    is_best = found.cut_is_optimal or (found.certified and found.upper_bound < cut + form.step)
+    proved = min(found.upper_bound if found.certified else math.inf, form.trivial_bound)
+    is_best = found.cut_is_optimal or (form.step > 0 and proved < cut + form.step)
     return replace(found, side=side, cut=cut, cut_is_optimal=is_best)
 
 
 def _result(form: CutForm, relaxation: GraphResult, set_up: float) -> BinaryResult:
     """The relaxation in the model's terms. Its clock started `set_up` seconds late."""
-    model, x = form.model, form.point(relaxation.side)
+    model, x = form.model, form.tidied(form.point(relaxation.side))
     value = float(model.value_at(x))
-    bound = _rounded_outwards(form.bound(relaxation.upper_bound), 1 if model.maximize else -1)
+    heaviest = min(relaxation.upper_bound, form.trivial_bound)
+    bound = _rounded_outwards(form.bound(heaviest), 1 if model.maximize else -1)
     lower, upper = (value, max(bound, value)) if model.maximize else (min(bound, value), value)
 
     def in_users_terms(row: dict[str, Any]) -> dict[str, Any]:

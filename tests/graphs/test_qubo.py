@@ -110,3 +110,24 @@ def test_the_set_up_is_on_the_clock(monkeypatch):
     result = qubo(np.random.default_rng(0).integers(-9, 10, (30, 30)), time_limit=500)
     assert (result.status, result.iterations) == ("time_limit", 0)
     assert result.seconds["solve"] >= 1000
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e12 / 7])
+@pytest.mark.parametrize("gain", [1, 0.1])
+def test_no_penalty_makes_the_bound_worse_than_the_trivial_one(penalty, gain):
+    conflicts = np.triu(np.random.default_rng(0).random((40, 40)) < 0.2, 1)
+    result = qubo(penalty * conflicts - gain * np.eye(40), tol=1e-3)
+    assert -40 * gain * (1 + 1e-12) <= result.lower_bound <= result.fun
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_run_without_a_step_has_the_trivial_bound(kind):
+    matrix, field = KINDS[kind](np.random.default_rng(0), 6), np.arange(6) - 2
+    merged = np.triu(matrix + matrix.T.astype(float), 1)
+    least = merged.clip(max=0).sum() + matrix.diagonal().clip(max=0).sum(dtype=float)
+    room, options = 1e-12 * abs(matrix).sum(dtype=float), {"max_iter": 0, "certify": "never"}
+    bound = qubo(matrix, **options).lower_bound
+    assert least - room <= bound <= min(exact_values(matrix, 0 * field, (0, 1)).values())
+    least = matrix.trace(dtype=float) - abs(merged).sum() - abs(field).sum()
+    bound = ising(matrix, field, **options).lower_bound
+    assert least - room <= bound <= min(exact_values(matrix, field, (-1, 1)).values())

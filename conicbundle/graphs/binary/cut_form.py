@@ -4,6 +4,7 @@ That vertex is the reference: a variable is 1, and a spin −1, if it lies on th
 """
 
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -25,31 +26,54 @@ class CutForm:
     """
 
     def __init__(self, model: BinaryModel) -> None:
-        if not largest_magnitude(model.values) < 1e250:
+        if not model.variables:
+            raise InputError("the model has no variables")
+        largest = max(Fraction(largest_magnitude(model.values)), abs(model.offset))
+        if not max(model.scale, Fraction(1)) * largest < 1e250:
             raise InputError("the coefficients must be smaller than 1e250")
         self.model = model
         self._sense = 1 if model.maximize else -1
-        self._factor = self._sense * (Fraction(2) if model.spins else Fraction(1, 2))
-        self._uncut = model.total(model.values) if model.spins else Fraction(0)
+        self._factor = self._sense * model.scale * (2 if model.spins else Fraction(1, 2))
+        self._uncut = model.scale * (
+            model.offset + (model.total(model.values) if model.spins else 0)
+        )
         adjacency = self._adjacency()
         errors = None if self._is_exact(adjacency) else self._errors()
         self.graph = Graph(adjacency, range(model.variables + 1), adjacency.nnz // 2, errors)
 
-    @property
+    @cached_property
     def step(self) -> float:
         """Every cut is a multiple of this, or it is 0. A QUBO's weights need not show it."""
         if self.graph.weight_errors is not None:
             return 0.0
         of_weights = common_divisor(self.graph.adjacency.data)
-        return max(of_weights, 0 if self.model.spins else 2 * self.model.divisor)
+        return of_weights and max(of_weights, 0 if self.model.spins else 2 * self.model.divisor)
+
+    @cached_property
+    def trivial_bound(self) -> float:
+        """On the cuts: the weight that one would have if every term took its best value."""
+        model, adjacency, errors = self.model, self.graph.adjacency, self.graph.weight_errors
+        slack = 0.0 if errors is None else float(errors.sum())
+        if model.spins:
+            return self._at_least(np.append(adjacency.data, 2 * slack)) / 2
+        inner = slice(adjacency.indptr[-2])
+        pairs = adjacency.data[inner][adjacency.indices[inner] < model.variables]
+        is_linear = model.rows == model.columns
+        linear = np.bincount(model.rows[is_linear], self._sense * model.values[is_linear])
+        merged = self._at_least(np.concatenate([-pairs, 2.0 * linear, [2 * slack]]))
+        # Beside a large penalty, the slack can outweigh what merging a pair's entries gains.
+        return min(merged, self._at_least(2 * self._sense * model.values)) if slack else merged
 
     def point(self, side: Side) -> Point:
-        """A binary variable that does not matter is 0."""
         spins: Point = side[:-1].astype(np.int64) * int(side[-1])
-        if self.model.spins:
-            return spins
-        matters = np.diff(self.graph.adjacency.indptr)[:-1] > 0
-        return (matters & (spins < 0)).astype(np.int64)
+        return spins if self.model.spins else (1 - spins) // 2
+
+    def side(self, x: Point) -> Side:
+        return np.append(x if self.model.spins else 1 - 2 * x, 1).astype(np.int8)
+
+    def tidied(self, x: Point) -> Point:
+        """With 0 for a binary variable that does not matter."""
+        return x if self.model.spins else x * (np.diff(self.graph.adjacency.indptr)[:-1] > 0)
 
     def estimate(self, cut: float) -> float:
         """The model's value at a cut of this weight."""
@@ -59,8 +83,18 @@ class CutForm:
         """No value is better than this if no cut is heavier than that, in exact arithmetic."""
         model, error = self.model, 0.0
         if model.spins and not model.divisor and model.values.any():
-            error = 2 * float(conversion_errors(model.values).sum())
-        return self._uncut + self._sense * Fraction(error) + self._factor * Fraction(heaviest)
+            error = float(conversion_errors(model.values).sum())
+        return self._uncut + self._factor * (Fraction(heaviest) + Fraction(error))
+
+    def _at_least(self, numbers: Floats) -> float:
+        """The sum of the positive ones, with room for its rounding and for theirs."""
+        positive = numbers[numbers > 0]
+        if self.model.divisor:
+            return float(positive.sum())
+        room = (len(positive) + 1) * TWICE_ROUNDOFF
+        return (
+            float(positive.sum()) * (1 + room) + (not self.model.exact) * len(numbers) * UNDERFLOW
+        )
 
     def _adjacency(self) -> Sparse:
         """A + Aᵀ, where A holds the terms off the diagonal, and a row for the reference."""

@@ -18,10 +18,11 @@ Point: TypeAlias = NDArray[np.int64]
 
 @dataclass(frozen=True, eq=False)
 class BinaryModel:
-    """The sum of values[k] · x[rows[k]] · x[columns[k]], over x in {0, 1}ⁿ or over `spins`.
+    """scale · (offset + Σ values[k] · x[rows[k]] · x[columns[k]]), over {0, 1}ⁿ or `spins`.
 
     The column n stands for the number 1, which gives spins their linear terms. The indices are
-    32-bit, and a pair may come several times. `exact` values have not been rounded.
+    32-bit, and a pair may come several times. `exact` values have not been rounded. The
+    `scale` is not negative.
     """
 
     labels: Sequence[Hashable]
@@ -31,6 +32,8 @@ class BinaryModel:
     exact: bool
     spins: bool = False
     maximize: bool = False
+    offset: Fraction = Fraction(0)
+    scale: Fraction = Fraction(1)
 
     @property
     def variables(self) -> int:
@@ -48,4 +51,5 @@ class BinaryModel:
     def value_at(self, x: Point) -> Fraction:
         factors = np.append(x, 1).astype(np.int8)
         products = factors[self.rows] * factors[self.columns]
-        return self.total(self.values * products if self.spins else self.values[products > 0])
+        terms = self.values * products if self.spins else self.values[products > 0]
+        return self.scale * (self.offset + self.total(terms))
