@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from conicbundle.cli.common import as_summary, deliver, read_input
+from conicbundle.cli.common import as_summary, deliver, natural_number, read_input
 from conicbundle.cli.graph_command import (
     add_relaxation_options,
     distance_from_best,
@@ -23,14 +23,15 @@ from conicbundle.runtime.progress import Progress
 
 if TYPE_CHECKING:
     from conicbundle.graphs.qubo import BinaryResult
-    from conicbundle.io.qubo_file import QuboFile
+    from conicbundle.io.qubos.terms import QuboFile
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="a Biq Mac, MQLib or qbsolv file, or a square matrix")
+    add("file", metavar="FILE", help="a QUBO or Ising model as its library writes it, or a matrix")
     add("--format", choices=QUBO_FORMATS, help="whose rules hold (default: by its content)")
     add("--maximize", action="store_true", help="as MQLib's files mean it")
+    add("--problem", type=natural_number, metavar="K", help="which of a file's problems, from 1")
     add_relaxation_options(parser)
 
 
@@ -39,29 +40,34 @@ def run(options: argparse.Namespace) -> int:
     from conicbundle.io.qubo_file import read_qubo
     from conicbundle.runtime.limits import Limits
 
-    read = partial(read_qubo, options.file, format=options.format, maximize=options.maximize)
-    model, reading = read_input(options, read)
-    Progress({}, not options.quiet).say(
-        f"solving Max-Cut on a graph whose cuts are {2 if model.maximize else -2} x'Qx"
+    given = {name: getattr(options, name) for name in ("format", "maximize", "problem")}
+    file, reading = read_input(options, partial(read_qubo, options.file, **given))
+    model, limits = file.model, Limits(time_limit=options.time_limit)
+    cuts = (
+        "weigh the couplings of opposite spins"
+        if model.spins
+        else f"are {2 if model.maximize else -2} x'Qx"
     )
-    limits = Limits(time_limit=options.time_limit)
-    terms = replace(model.terms, maximize=model.maximize)
-    result = solve_model(terms, relaxation_options(options), limits)
+    Progress({}, not options.quiet).say(f"solving Max-Cut on a graph whose cuts {cuts}")
+    result = solve_model(model, relaxation_options(options), limits)
     result = replace(result, seconds=result.seconds | {"read": reading})
-    fields = result.to_dict() | {"maximize": model.maximize, "read_as": model.rule}
+    fields = result.to_dict() | {"labels": list(result.labels), "spins": model.spins}
+    fields |= {"maximize": model.maximize, "read_as": file.rule}
     plot = partial(result.plot, title=Path(options.file).name)
-    return deliver(options, fields, _summary(model, result), save=result.save, plot=plot)
+    return deliver(options, fields, _summary(file, result), save=result.save, plot=plot)
 
 
-def _summary(model: "QuboFile", result: "BinaryResult") -> str:
+def _summary(file: "QuboFile", result: "BinaryResult") -> str:
+    model = file.model
+    function, kind = ("s'Js + h's", "spins") if model.spins else ("x'Qx", "binary variables")
     sense, side = ("maximise", "upper") if model.maximize else ("minimise", "lower")
     bound = result.upper_bound if model.maximize else result.lower_bound
     distance = distance_from_best(
         result.fun, bound, is_best=result.x_is_optimal, certified=result.certified
     )
     lines = {
-        "problem": f"{sense} x'Qx over {result.variables} binary variables",
-        "read as": model.rule,
+        "problem": f"{sense} {function} over {result.variables} {kind}",
+        "read as": file.rule,
         "relaxation": f"{result.status}: {result.message}",
         f"{side} bound": f"{bound:.10g} ({proof_of(result.relaxation)})",
         "best value": f"{result.fun:.10g} ({distance})",

@@ -38,6 +38,9 @@ _TEXT = (
     _Format(
         f"Graphviz DOT: {_AS_GRAPH}", _REMARKS + rb'(strict\s+)?(di)?graph(\s+(\w+|".*?"))?\s*\{'
     ),
+    _Format(
+        "a bqpjson file, which `conicbundle qubo` takes", rb'\s*\{(?s:.*?)"linear_terms"', "qubo"
+    ),
     _Format(f"JSON: {_AS_GRAPH}", rb'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:'),
     _Format(f"graph6 or sparse6: {_AS_GRAPH}", rb">>(di)?(graph|sparse)6<<"),
     _Format(f"a LEDA graph: {_AS_GRAPH}", _REMARKS + rb"LEDA\.GRAPH"),

@@ -39,6 +39,8 @@ SEEDS = {
         "1/2 2/1 1 -1/1 2 3/",
         "2 2/1 2 3/2 1 3/",
         "2/1 2/3 4/",
+        "# vartype=SPIN/# offset: 2/0 0 1/0 5 -1.5/",
+        ",a,b/b,1,2/a,3,4/",
         "%%MatrixMarket matrix coordinate real symmetric/2 2 2/1 1 2/2 1 3/",
     ],
     "sdpa": [
@@ -82,10 +84,10 @@ def check_qubo(path, variant):
     from conicbundle.io import QUBO_FORMATS
     from conicbundle.io.qubo_file import read_qubo
 
-    terms = read_qubo(path, format=[*QUBO_FORMATS, *[None] * 13][variant % 16]).terms
-    ends = np.append(terms.rows, terms.columns)
-    assert ((ends >= 0) & (ends < len(terms.labels))).all()
-    assert np.isfinite(terms.values).all()
+    model = read_qubo(path, format=[*QUBO_FORMATS, *[None] * 24][variant % 32]).model
+    assert ((model.rows >= 0) & (model.rows < model.variables)).all()
+    assert ((model.columns >= 0) & (model.columns < model.variables + model.spins)).all()
+    assert np.isfinite(model.values).all()
 
 
 def check_sdpa(path, _):
