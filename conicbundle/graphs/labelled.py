@@ -38,12 +38,17 @@ class Axes(NamedTuple):
                 raise InputError(f"{place}: more than one {axis} has the label {label!r}")
         columns = _spelled_like(rows, columns)
         union = {label: k for k, label in enumerate(dict.fromkeys([*rows, *columns]))}
-        is_square, are_apart = len(rows) == len(columns), len(union) == len(rows) + len(columns)
-        if is_square and are_apart and (_only_counts(rows) or _only_counts(columns)):
+        in_both = {*rows} & {*columns}
+        if (
+            len(rows) == len(columns)
+            and not in_both
+            and (_only_counts(rows) or _only_counts(columns))
+        ):
             return cls.shared(rows if _only_counts(columns) else columns)
-        if len(union) > len(rows) and (is_square or are_apart):
+        if lone := [label for label in union if label not in in_both]:
+            lack = "row {!r} has no column" if lone[0] in rows else "column {!r} has no row"
             warnings.warn(
-                f"{place}: the column {[*union][len(rows)]!r} has no row; "
+                f"{place}: the {lack.format(lone[0])}; "
                 f"by their labels the rows and columns are {len(union)} vertices or variables",
                 stacklevel=2,
             )
@@ -91,14 +96,17 @@ def is_default_index(index: Any) -> bool:
 
 def _spelled_like(rows: Sequence[Hashable], columns: Sequence[Hashable]) -> Sequence[Hashable]:
     """The titles of columns pass through more hands: `read_csv` turns them into strings."""
-    plain = {_RESPELLED.sub("", str(label)): label for label in rows}
-    titles = [_RESPELLED.sub("", str(label)) for label in columns]
-    if {*rows} == {*columns}:
+    if {*rows} == {*columns} or not columns:
         return columns
+    plain, titles = {_plain(label): label for label in rows}, [*map(_plain, columns)]
     if isinstance(columns[0], str) and len(plain) == len(rows) and sorted(titles) == sorted(plain):
         return [plain[title] for title in titles]
     spelled = {str(label): label for label in rows}
     return [spelled.get(str(label), label) for label in columns]
+
+
+def _plain(label: Hashable) -> str:
+    return _RESPELLED.sub("", str(label)).casefold()
 
 
 def _only_counts(labels: Sequence[Hashable]) -> bool:

@@ -144,8 +144,6 @@ class TestDataFrames:
         [
             WEIGHTS[[*"cab"]],
             WEIGHTS.loc[[*"bca"]],
-            WEIGHTS[[*"ba"]],
-            WEIGHTS.loc[[*"ab"]],
             WEIGHTS.reset_index(drop=True),
             WEIGHTS.set_axis(pd.RangeIndex(3), axis=1),
         ],
@@ -159,8 +157,13 @@ class TestDataFrames:
         frame = WEIGHTS.set_axis([0, 1, 2]).set_axis([*"012"], axis=1)[[*"201"]]
         assert np.array_equal(as_graph(frame).adjacency.toarray(), WEIGHTS)
 
+    @pytest.mark.parametrize("frame", [WEIGHTS[[*"ba"]], WEIGHTS.loc[[*"ab"]]])
+    def test_a_cell_without_a_mirror_image_stands_for_it(self, frame):
+        with pytest.warns(UserWarning, match="'c' has no"):
+            assert np.array_equal(as_graph(frame).adjacency.toarray(), WEIGHTS)
+
     def test_a_cross_table(self):
-        with pytest.warns(UserWarning, match="the column 2 has no row"):
+        with pytest.warns(UserWarning, match="the row 0 has no column"):
             graph = as_graph(pd.crosstab(np.array([0, 1]), np.array([1, 2])))
         assert np.array_equal(graph.adjacency.toarray(), nx.to_numpy_array(nx.path_graph(3)))
 

@@ -56,7 +56,8 @@ def test_fields_by_position():
 
 def test_a_frame_need_not_have_a_column_for_every_row():
     frame = pd.DataFrame({"a": {"a": -1, "b": -2, "c": 4}, "b": {"a": 0, "b": 1, "c": -3}})
-    result = qubo(frame)
+    with pytest.warns(UserWarning, match="the row 'c' has no column"):
+        result = qubo(frame)
     assert (result.fun, result.labels) == (-2, ["a", "b", "c"])
 
 

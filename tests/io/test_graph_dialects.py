@@ -154,8 +154,6 @@ def test_the_minus_signs_of_word_processors(read, minus):
         ("a b c|c 2 3 0|a 0 1 2|b 1 0 3", {"ab": 1, "ac": 2, "bc": 3}),
         ("id;3;1;2|1;2;0;1|2;3;1;0|3;0;2;3", {"12": 1, "13": 2, "23": 3}),
         (",b,a|a,5,0|b,0,5", {"ab": 5}),
-        (",a,b,c|a,0,1,2|b,1,0,3", {"ab": 1, "ac": 2, "bc": 3}),
-        ("from,a,b|a,0,1|b,1,0|c,2,3", {"ab": 1, "ac": 2, "bc": 3}),
     ],
 )
 def test_a_matrix_is_read_by_its_labels(read, lines, expected):
@@ -167,16 +165,23 @@ def test_a_matrix_is_read_by_its_labels(read, lines, expected):
     [
         ("from,b,c,d|a,1,0,4|b,0,2,0|c,2,0,3", {"ab": 1, "ad": 4, "bc": 2, "cd": 3}),
         ("from,2,3,4|1,1,0,4|2,0,2,0|3,2,0,3", {"12": 1, "14": 4, "23": 2, "34": 3}),
+        (",a,b,c|a,0,1,2|b,1,0,3", {"ab": 1, "ac": 2, "bc": 3}),
+        ("from,a,b|a,0,1|b,1,0|c,2,3", {"ab": 1, "ac": 2, "bc": 3}),
         (",x,y,z|a,1,0,2|b,0,3,0", {"ax": 1, "az": 2, "by": 3}),
     ],
 )
 def test_a_matrix_whose_rows_and_columns_have_other_labels(read, lines, expected):
-    with pytest.warns(UserWarning, match="g:1: the column .* has no row"):
+    with pytest.warns(UserWarning, match="g:1: the (row|column) .* has no"):
         assert weights_of(read(lines)) == expected
 
 
+def test_a_bad_cell_of_a_sorted_matrix_is_named(read):
+    with pytest.raises(InputError, match="g:3: the weight 'n/a'"):
+        read(",a,b,c|c,2,3,0|a,0,n/a,2|b,1,0,3")
+
+
 def test_titles_as_r_respells_them(read):
-    graph = read('"","La.Paz","X2","c"|"La Paz",0,1,2|"2",1,0,0|"c",2,0,0')
+    graph = read('"","La.Paz","X2","C"|"La Paz",0,1,2|"2",1,0,0|"c",2,0,0')
     assert (graph.labels, graph.edges) == (["La Paz", "2", "c"], 2)
 
 

@@ -89,23 +89,26 @@ def stored_matrix(file: ArrayFile) -> EdgeList:
 def _labelled_layout(table: Table) -> _Layout | None:
     """Numbers with labels above and to the left that are not the same on both sides."""
     below = table.after(1)
-    if len(below) < 2 or np.ptp(below.widths) or table.widths[0] - below.widths[0] not in (-1, 0):
+    if len(below) < 2 or table.widths[0] - below.widths[0] not in (-1, 0) or np.ptp(below.widths):
         return None
     order, first = int(below.widths[0]) - 1, table.numbers(0)
     has_corner, has_names = len(first) > order, np.isnan(first[-order:]).any()
     if order < 2 or (has_corner and not np.isnan(first[0])):
         return None
-    cells = np.isnan(below.values).reshape(len(below), -1)
-    if cells[:, 1:].any() or cells[:, 0].any() != has_names:
-        return None
     if not has_names and not (len(below) == order or (has_corner and order > _WIDEST_EDGE)):
         return None  # as likely a header above edges, or pandas' numbers round them
+    cells = np.isnan(below.values).reshape(len(below), -1)
+    has_gaps = cells[:, 1:].any()
+    if cells[:, 0].any() != has_names or (has_gaps and not len(below) == order > 2):
+        return None
     words = [cleaned(word) for word in table.words(0, order + 1)]
     rows, columns = _first_column(below), as_labels(words[-order:])
     if rows == columns or len({*rows}) < len(rows) or len({*columns}) < order:
         return None
     if {*rows} == {*columns}:
         is_matrix = has_corner or has_names or order > 2
+    elif has_gaps:
+        is_matrix = False
     elif has_names:
         is_biadjacency = has_corner and not words[0] and not names_both_ends(words)
         is_matrix = is_biadjacency or bool({*rows} & {*columns})
