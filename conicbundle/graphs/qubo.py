@@ -46,7 +46,7 @@ class BinaryResult(BoundsResult):
 
 
 def qubo(Q: ModelLike, *, offset: float = 0, **options: Unpack[GraphOptions]) -> BinaryResult:
-    """Minimise xᵀQx + offset over x in {0, 1}ⁿ: a good point, and a proved lower bound.
+    """Minimise xᵀQx + `offset` over x in {0, 1}ⁿ: a good point, and a proved lower bound.
 
     Q is any square matrix, a dict by pairs of labels, a labelled DataFrame, or dimod's
     `BinaryQuadraticModel`, which keeps its own kind of variables. `x[i]` belongs to `labels[i]`.
@@ -59,7 +59,7 @@ def qubo(Q: ModelLike, *, offset: float = 0, **options: Unpack[GraphOptions]) ->
 def ising(
     J: ModelLike, h: FieldsLike | None = None, *, offset: float = 0, **options: Unpack[GraphOptions]
 ) -> BinaryResult:
-    """Minimise sᵀJs + hᵀs + offset over s in {−1, 1}ⁿ: a good point `x`, and a proved lower bound.
+    """Minimise sᵀJs + hᵀs + `offset` over s in {−1, 1}ⁿ: a good point `x`, and a proved bound.
 
     J has any of the forms that `qubo` takes, so a symmetric matrix counts each pair twice. h is a
     vector, or a dict by labels. The options are those of `maxcut`.
