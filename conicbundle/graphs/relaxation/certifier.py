@@ -41,6 +41,8 @@ class Certifier:
         self._policy, self._progress, self._limits = ProofPolicy(mode, orderings), progress, limits
         self.spectrum = Spectrum(self._form, rng)
         self._prover: Prover | None = None
+        # Values are not resolved below this, so no room or precision is less, whatever `tol` is.
+        self._resolution = EPSILON * (float(self._form.row_sums.sum()) or 1)
         self._margin = 0.0  # what the last proof added for its rounding errors
 
     def plan(self) -> None:
@@ -93,7 +95,7 @@ class Certifier:
 
     def best_bound(self, estimate: Estimate, precision: float) -> Dual | None:
         """What an unfinished run's multipliers give, to about this precision."""
-        dual = None
+        dual, precision = None, max(precision, self._resolution)
         with self._limits().overriding(), suppress(OutOfTimeError):
             with self._progress.working("estimating the bound"):
                 repairs = self._last_repairs(estimate, precision)
@@ -147,6 +149,7 @@ class Certifier:
 
     def _is_quicker_than_search(self, precision: float) -> bool:
         """A search takes about √(width of the spectrum / precision) products."""
+        precision = max(precision, self._resolution)
         products = max(3 * math.sqrt(float(self._form.row_sums.sum()) / precision), 100)
         assert self._prover is not None
         return self._prover.cost.seconds < products * self._product_seconds
@@ -168,6 +171,7 @@ class Certifier:
     def _raised(self, estimate: Estimate, lowest: float, slack: float) -> Dual:
         """The multipliers raised to the value `lowest`, and then by the slack; unproved."""
         form, n, difference = self._form, self._relaxation.order, self._relaxation.difference
+        slack = max(slack, self._resolution)
         # The errors of a bisection's multipliers fall on light vertices as much as on hubs.
         shape = form.degrees if difference is None else (1 + form.degrees) / 2
         y = estimate.y + ((lowest - estimate.value) * form.degrees + slack * shape) / form.order
