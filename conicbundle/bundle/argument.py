@@ -20,6 +20,7 @@ class Argument:
     variables: Indices | None = None
     matrix: Matrix | None = None
     offset: Floats | None = None
+    _layers: tuple["Argument", ...] = ()
     _images: dict[Vector, Vector] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -35,6 +36,11 @@ class Argument:
     @property
     def parts(self) -> tuple[Indices | None, Matrix | None, Floats | None]:
         return self.variables, self.matrix, self.offset
+
+    @property
+    def layers(self) -> tuple["Argument", ...]:
+        """The maps as the user gave them, each of which comes `after` the next."""
+        return self._layers or (self,)
 
     def ignores_from(self, first: int) -> bool:
         """Whether the entries of y from `first` on have no effect."""
@@ -64,7 +70,8 @@ class Argument:
         if first.is_identity or self.is_identity:
             return self if first.is_identity else first
         offset = self(first(np.zeros(first.length)))
-        return Argument(first.length, None, self._linear @ first._linear, offset)
+        matrix = self._linear @ first._linear
+        return Argument(first.length, None, matrix, offset, self.layers + first.layers)
 
     def pulled_back(self, rows: Rows) -> Rows:
         """Rows in u as rows in y."""

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from conicbundle.bundle.evaluation import Request
+from conicbundle.bundle.identity import problem_fingerprint, released_fingerprints
 from conicbundle.bundle.loop.engine import Counts, Engine, Problem, Settings
 from conicbundle.bundle.loop.modification import with_appended_variables, with_kept_variables
 from conicbundle.bundle.loop.proximal import MetricLike, ProximalTerm
 from conicbundle.bundle.loop.proximity import control_for
 from conicbundle.bundle.loop.snapshot import (
     engine_state,
-    problem_fingerprint,
     restored_counts,
     restored_problem,
     restored_proximal,
@@ -119,7 +119,9 @@ class BundleSolver:
         self._progress, self._clock = Progress(COLUMNS, verbose), Limits()
         self._checkpoint = Checkpoint(checkpoint, checkpoint_interval, resume)
         self._status: Status | None = None
-        if state := self._checkpoint.load(lambda: problem_fingerprint(problem)):
+        data = problem.objective, problem.ground_set
+        released = released_fingerprints(*data)
+        if state := self._checkpoint.load(lambda: problem_fingerprint(*data), released):
             self._resume(problem, state)
         elif state := saved_state(earlier):
             self._start_warm(problem, earlier, state)
@@ -267,7 +269,7 @@ class BundleSolver:
             return None
         restored = restored_problem(problem, state)
         self._start(restored._replace(parts=None), Counts())
-        if not self._engine.function.centre.agrees_with(Point(**centre)):
+        if not self._engine.function.centre.agrees_with(Point(**centre), float(state["unit"])):
             return None
         return restored
 
@@ -326,5 +328,7 @@ class BundleSolver:
     def _save(self, *, now: bool = False) -> None:
         engine = self._engine
         self._checkpoint.save(
-            lambda: problem_fingerprint(engine.problem), lambda: engine_state(engine), now=now
+            lambda: problem_fingerprint(engine.function.objective, engine.ground_set),
+            lambda: engine_state(engine),
+            now=now,
         )

@@ -15,6 +15,8 @@ from conicbundle.runtime.atomic import FilePath, check_writable
 from conicbundle.runtime.errors import InputError, SideOutput
 
 State = Mapping[str, Any]
+# The releases f3003db and fbf3e18, whose fingerprints may cover computed data, lack this entry.
+OF_GIVEN_DATA = "fingerprint_of_given_data"
 
 
 class Checkpoint:
@@ -37,8 +39,12 @@ class Checkpoint:
         if resume is True and path is not None and Path(path).exists():
             self._source = path
 
-    def load(self, identity: Callable[[], str]) -> State | None:
-        """The saved state, if the run resumes. `identity` gives the problem's fingerprint."""
+    def load(self, identity: Callable[[], str], released: Iterable[str] = ()) -> State | None:
+        """The saved state, if the run resumes.
+
+        `identity` gives the problem's fingerprint, and `released` those of earlier releases, which
+        are looked at only if the file is that old.
+        """
         if self._source is None:
             return None
         arrays = load_arrays(self._source)
@@ -50,7 +56,8 @@ class Checkpoint:
         state = _Folder(self._source)
         for name, array in arrays.items():
             state.put(name, array)
-        if str(state["checkpoint_of"]) != identity():
+        saved = str(state["checkpoint_of"])
+        if saved != identity() and (OF_GIVEN_DATA in state or saved not in released):
             raise self.foreign()
         return state
 
@@ -65,7 +72,8 @@ class Checkpoint:
             now or time.perf_counter() - self._saved_at >= self._interval
         ):
             with self._guard:
-                arrays = {"checkpoint_of": identity(), **dict(_flattened(state()))}
+                arrays = {"checkpoint_of": identity(), OF_GIVEN_DATA: True}
+                arrays |= _flattened(state())
                 save_arrays(self._path, {"seal": _seal(arrays), **arrays})
             self._saved_at = time.perf_counter()
 

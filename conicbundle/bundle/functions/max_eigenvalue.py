@@ -13,7 +13,11 @@ from conicbundle.bundle.models.primal_matrix import upper_support
 from conicbundle.bundle.models.spectral import SpectralEvaluation, SpectralModel, SpectralRequest
 from conicbundle.bundle.problem.oracle import StructuredOracle
 from conicbundle.linalg.affine.coefficients import Coefficient, entries_of, entries_of_all
-from conicbundle.linalg.affine.low_rank_part import is_worth_splitting, split_off_low_rank
+from conicbundle.linalg.affine.low_rank_part import (
+    SparsePlusLowRank,
+    is_worth_splitting,
+    split_off_low_rank,
+)
 from conicbundle.linalg.affine.matrix_function import MatrixFunction
 from conicbundle.linalg.affine.stored_matrices import StoredMatrices
 from conicbundle.linalg.eigen.block_lanczos import largest_eigenpairs
@@ -99,15 +103,27 @@ class MaxEigenvalue(SpectralOracle):
             raise InputError(f"C has order {order}, but the matrices A have {coefficients.order}")
         matrix = sp.coo_array((constant.values, (constant.rows, constant.columns)), (order, order))
         matrix = as_symmetric(matrix, "C", single=getattr(C, "dtype", None) == np.float32)
-        lifts, weights = constant.lifts, constant.lift_weights
-        if is_worth_splitting(order, matrix.nnz) and (
-            found := split_off_low_rank(matrix.toarray())
-        ):
-            matrix, lifts = found.sparse, np.hstack([lifts, found.vectors])
-            weights = np.append(weights, found.weights)
+        self._cost = SparsePlusLowRank(matrix, constant.lifts, constant.lift_weights)
+        self._has_dense_cost = is_worth_splitting(order, matrix.nnz)
+        matrix, lifts, weights = self._split_cost()
         constant_lifts = np.ascontiguousarray(lifts), weights
         function = StoredMatrices(matrix, coefficients, size, constant_lifts=constant_lifts)
         super().__init__(function, trace, support)
+
+    def defining_arrays(self) -> list[Any]:
+        return self._arrays_with(self._cost)
+
+    def _arrays_with(self, cost: SparsePlusLowRank) -> list[Any]:
+        return [*cost, *super().defining_arrays()[len(cost) :]]
+
+    def _split_cost(self) -> SparsePlusLowRank:
+        """With the low-rank part that a dense matrix may hide, for cheaper products."""
+        matrix, lifts, weights = self._cost
+        if not (self._has_dense_cost and (found := split_off_low_rank(matrix.toarray()))):
+            return self._cost
+        return SparsePlusLowRank(
+            found.sparse, np.hstack([lifts, found.vectors]), np.append(weights, found.weights)
+        )
 
 
 class MatrixFreeMaxEigenvalue(SpectralOracle):

@@ -12,10 +12,8 @@ from conicbundle.bundle.loop.proximal import ProximalTerm
 from conicbundle.bundle.loop.proximity import Weight
 from conicbundle.bundle.problem.ground_set import Cuts
 from conicbundle.bundle.problem.objective import Objective
-from conicbundle.bundle.problem.oracle import StructuredOracle
 from conicbundle.bundle.sums.sum_model import Part, empty_parts
 from conicbundle.runtime.archive import pack_matrix, unpack_matrix
-from conicbundle.runtime.checkpoint import fingerprint
 from conicbundle.subproblem.metric import Metric
 
 
@@ -86,13 +84,3 @@ def _restored_parts(objective: Objective, state: Mapping[str, Any]) -> list[Part
         replace(part, model=part.model.restored(own)) if (own := models.get(str(k))) else part
         for k, part in enumerate(parts)
     ]
-
-
-def problem_fingerprint(problem: Problem) -> str:
-    """It covers all but the code of the user's oracles, which their values have to vouch for."""
-    data: list[Any] = [problem.objective.linear, *vars(problem.ground_set.given).values()]
-    for term in problem.objective.terms:
-        data += [*term.argument.parts, 0 if term.adaptive else term.weight, term.penalised]
-        if isinstance(term.oracle, StructuredOracle):
-            data += term.oracle.defining_arrays()
-    return fingerprint(data)

@@ -38,9 +38,10 @@ class Point(NamedTuple):
             values=[max(old, new) if error else new for old, new, error in triples]
         )
 
-    def agrees_with(self, other: "Point") -> bool:
+    def agrees_with(self, other: "Point", unit: float) -> bool:
+        """Up to rounding, which for values near zero is that of the function's `unit`."""
         (values, errors), (others, other_errors) = np.array(self[1:]), np.array(other[1:])
-        slack = 2 * (errors + other_errors) + 1e-9 * (abs(values) + abs(others))
+        slack = 2 * (errors + other_errors) + 1e-9 * (abs(values) + abs(others)) + 1e-13 * unit
         return np.array_equal(self.y, other.y) and bool(np.all(abs(values - others) <= slack))
 
 

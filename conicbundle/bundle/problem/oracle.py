@@ -48,7 +48,7 @@ class StructuredOracle(Oracle):
         raise NotImplementedError
 
     def defining_arrays(self) -> list[Any]:
-        """The data by which a checkpoint recognises the function."""
+        """The user's data, by which a checkpoint knows the function. Nothing computed belongs."""
         return []
 
     def check_size(self, length: int) -> None:
