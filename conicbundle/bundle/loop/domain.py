@@ -6,13 +6,20 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import norm
 
 from conicbundle._kernels.subproblem.vectors import Vector
 from conicbundle.bundle.evaluation import NOISE, Answer, OracleError, OutsideDomain
-from conicbundle.bundle.problem.ground_set import FEASIBILITY, Cuts, EmptyGroundSetError, GroundSet
+from conicbundle.bundle.problem.ground_set import (
+    FEASIBILITY,
+    ROUNDING,
+    Cuts,
+    EmptyGroundSetError,
+    GroundSet,
+)
 from conicbundle.bundle.problem.objective import Objective
 from conicbundle.linalg.rows import VectorRows
-from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.arrays import Floats, Sparse
 from conicbundle.runtime.limits import Limits, OutOfTimeError
 from conicbundle.subproblem.active_set import ActiveSet, fits_in_memory
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
@@ -21,10 +28,17 @@ from conicbundle.subproblem.problem import Block, Subproblem
 from conicbundle.subproblem.solution import Accuracy
 
 # A projection on a cut never enters a curved domain, so it goes further by a share of its length.
-OVERSHOOTS = 1.0, 0.1, 0.01, 0.0
+OVERSHOOTS = 1.0, 0.1, 0.01
 MOST_PROJECTIONS = 5000
 # The share of the predicted decrease that a candidate gives up to lie deeper inside.
 DEFLECTION = 0.1
+# As shares of 1 + |a|ᵀ|y|: the depth up to which a refused point counts as on the cut's edge, and
+# how far inside the search then goes, which a linear program has to resolve.
+EDGE, INSIDE_THE_EDGE = 4 * ROUNDING, 10 * FEASIBILITY
+TOO_FLAT = (
+    "the domain has no interior, and an oracle returns OutsideDomain for a point that misses it "
+    "only by rounding: give its test a tolerance, or state its equations as constraints"
+)
 
 Result = TypeVar("Result")
 
@@ -38,28 +52,49 @@ class OutsideError(OracleError):
 
 
 def cuts_of(objective: Objective, y: Floats, answers: Sequence[Answer]) -> Cuts | None:
-    """Each cut excludes y by more than a subproblem may violate it, or y would come again."""
+    """Those of the oracles that have refused y."""
     if OutsideDomain not in map(type, answers):
         return None
     outside = {k: answer for k, answer in enumerate(answers) if isinstance(answer, OutsideDomain)}
-    cuts = [objective.terms[k].cut_in_y(answer) for k, answer in outside.items()]
-    normals = sp.vstack([sp.csr_array(cut.a[None]) for cut in cuts], format="csr")
-    norms = np.sqrt((normals**2).sum(axis=1))
-    scales = 1 / np.where(norms > 0, norms, 1)
-    normals, limits = sp.diags_array(scales) @ normals, scales * [cut.b for cut in cuts]
-    levels, sizes = normals @ y, 1 + abs(normals) @ abs(y)
-    if (satisfied := levels < limits - NOISE * sizes).any():
+    rows, bounds = zip(
+        *(_normalised(objective.terms[k].cut_in_y(answer)) for k, answer in outside.items()),
+        strict=True,
+    )
+    normals, limits = sp.vstack(rows, format="csr"), np.array(bounds)
+    depths = normals @ y - limits
+    if (satisfied := depths < -NOISE * (1 + abs(normals) @ abs(y))).any():
         culprit = list(outside)[satisfied.argmax()]
         raise OracleError(f"oracle {culprit}: y must violate the aᵀx ≤ b of OutsideDomain(a, b)")
-    return Cuts(normals, np.minimum(limits, levels - 3 * FEASIBILITY * sizes))
+    return Cuts(normals, limits, depths)
 
 
-def check_contains(cuts: Cuts, centre: Floats) -> None:
-    if np.any(cuts.normals @ centre > cuts.limits + NOISE * (1 + abs(cuts.normals) @ abs(centre))):
+def _normalised(cut: OutsideDomain) -> tuple[Sparse, float]:
+    """A zero normal leaves 0 ≤ b, which holds everywhere or nowhere."""
+    if length := norm(cut.a):
+        return sp.csr_array(cut.a[None] / length), cut.b / length
+    return sp.csr_array(cut.a[None]), -1.0 if cut.b < 0 else 1.0
+
+
+def with_new_cuts(
+    ground_set: GroundSet, cuts: Cuts, y: Floats, centre: Floats, limits: Limits
+) -> GroundSet:
+    """The set that no longer holds the refused y, and up to rounding still the centre."""
+    excess = cuts.normals @ centre - cuts.limits
+    if np.any(excess > NOISE * cuts.sizes(centre)):
         raise OracleError(
             "an OutsideDomain(a, b) excludes a point at which the function was finite: "
             "aᵀx ≤ b must hold on the whole domain"
         )
+    # The oracle's own tolerance may have let the centre pass.
+    edge = EDGE * cuts.sizes(y)
+    cuts = cuts.tightened(-np.where(cuts.depths - excess > edge, excess.clip(0), 0))
+    if np.any(cuts.depths <= edge):
+        # To keep off the edge, the domain needs an inner side.
+        cuts = cuts.tightened((edge - cuts.depths).clip(0))
+        lengths = np.where(cuts.depths < 2 * edge, INSIDE_THE_EDGE * cuts.sizes(y), 0)
+        if _inside(cuts, centre, lengths, ground_set, limits) is None:
+            raise OracleError(TOO_FLAT)
+    return ground_set.with_cuts(cuts)
 
 
 def enter_domain(
@@ -70,22 +105,56 @@ def enter_domain(
         try:
             return evaluate(y), ground_set, calls
         except OutsideError as outside:
-            y = _beyond(outside.cuts, y, ground_set, limits)
-            ground_set = ground_set.with_cuts(outside.cuts)
+            cuts = outside.cuts
+        y = _beyond(cuts, y, ground_set, limits)
+        ground_set = ground_set.with_cuts(cuts._replace(depths=_first_lengths(cuts, y)))
         if not limits.remaining:
             raise OutOfTimeError
     raise OracleError(f"{MOST_PROJECTIONS} answers OutsideDomain led to no point of the domain")
 
 
+def _first_lengths(cuts: Cuts, y: Floats) -> Floats:
+    """How far inside to look first: the depth, or a short way if y is on the edge."""
+    sizes = cuts.sizes(y)
+    return np.where(cuts.depths > EDGE * sizes, cuts.depths, INSIDE_THE_EDGE * sizes)
+
+
 def _beyond(cuts: Cuts, y: Floats, ground_set: GroundSet, limits: Limits) -> Floats:
-    violations = cuts.normals @ y - cuts.limits
+    """The next point to try after the refused y."""
+    cuts = cuts.tightened(-cuts.depths.clip(max=0))
+    if (point := _inside(cuts, y, _first_lengths(cuts, y), ground_set, limits)) is not None:
+        return point
+    whole, depth = ground_set.with_cuts(cuts), cuts.depths.max()
+    if (point := _nearest(y, whole, depth, limits)) is None:
+        # Cuts that state equations may contradict each other by their rounding.
+        known = whole.cuts or cuts
+        wider = known.limits + EDGE * (known.sizes(y) + abs(known.limits))
+        point = _nearest(y, replace(whole, cuts=known._replace(limits=wider)), depth, limits)
+    if point is None:
+        raise EmptyGroundSetError("no point of the domain satisfies the bounds and constraints")
+    if np.all(cuts.normals @ (y - point) <= EDGE * cuts.sizes(y)):
+        raise OracleError(TOO_FLAT)
+    return point
+
+
+def _inside(
+    cuts: Cuts, y: Floats, lengths: Floats, ground_set: GroundSet, limits: Limits
+) -> Floats | None:
+    """A point of the ground set near y that lies inside the cuts by a share of these lengths."""
     for share in OVERSHOOTS:
-        deeper = ground_set.with_cuts(Cuts(cuts.normals, cuts.limits - share * violations))
-        point = _projection(y, deeper, violations.max(), limits)
-        # Only a linear program can tell that there is no such point.
-        if point is not None or (point := deeper.nearest(y, limits)) is not None:
-            return point
-    raise EmptyGroundSetError("no point of the domain satisfies the bounds and constraints")
+        deeper = cuts.tightened(share * lengths)
+        point = _nearest(y, ground_set.with_cuts(deeper), deeper.depths.max(), limits)
+        if point is not None:
+            missed = deeper.normals @ point - deeper.limits
+            if np.all((missed < share * lengths / 2) | (lengths == 0)):
+                return point
+    return None
+
+
+def _nearest(y: Floats, ground_set: GroundSet, violation: float, limits: Limits) -> Floats | None:
+    point = _projection(y, ground_set, violation, limits)
+    # Only a linear program can tell that there is no such point.
+    return ground_set.nearest(y, limits) if point is None else point
 
 
 def _projection(
@@ -110,7 +179,7 @@ def without_idle_cuts(ground_set: GroundSet, multipliers: Floats) -> GroundSet:
         return ground_set
     strongest = np.argsort(multipliers[-count:])[-size:]
     kept = np.union1d(strongest, np.arange(count - size - 100, count))
-    return replace(ground_set, cuts=Cuts(cuts.normals[kept], cuts.limits[kept]))
+    return replace(ground_set, cuts=Cuts(*(part[kept] for part in cuts)))
 
 
 class Anchor(NamedTuple):

@@ -26,9 +26,9 @@ from conicbundle.bundle.evaluation import Evaluation, NotFiniteError, Request
 from conicbundle.bundle.loop.distance import RecentCentres
 from conicbundle.bundle.loop.domain import (
     Anchor,
-    check_contains,
     cuts_of,
     enter_domain,
+    with_new_cuts,
     without_idle_cuts,
 )
 from conicbundle.bundle.loop.lookahead import Lookahead
@@ -259,9 +259,9 @@ class Engine:
                 return False
             raise
         if cuts := cuts_of(function.objective, y, answers):
-            check_contains(cuts, function.centre.y)
+            ground_set = with_new_cuts(self.ground_set, cuts, y, function.centre.y, limits)
             function.absorb_outside(proposal, y, answers)
-            self.ground_set, descent = self.ground_set.with_cuts(cuts), False
+            self.ground_set, descent = ground_set, False
         else:
             descent = self._take_step(proposal, y, answers, request, predicted)
         self.steps, self.descents = self.steps + 1, self.descents + descent

@@ -29,7 +29,7 @@ def engine_state(engine: Engine) -> dict[str, Any]:
         "term_weights": function.objective.weights,
         "shared": np.array(last.members if last.shared else (), dtype=int),
         "models": _ModelStates(function.parts),
-        "domain": cuts and {"normals": pack_matrix(cuts.normals), "limits": cuts.limits},
+        "domain": cuts and cuts._asdict() | {"normals": pack_matrix(cuts.normals)},
     }
 
 
@@ -69,7 +69,10 @@ def restored_problem(problem: Problem, state: Mapping[str, Any]) -> Problem:
     proximal = restored_proximal(problem.proximal, state)
     parts, ground_set = _restored_parts(objective, state), problem.ground_set
     if cuts := state.get("domain"):
-        ground_set = ground_set.with_cuts(Cuts(unpack_matrix(cuts["normals"]), cuts["limits"]))
+        depths = cuts.get("depths", np.full(len(cuts["limits"]), np.inf))
+        ground_set = ground_set.with_cuts(
+            Cuts(unpack_matrix(cuts["normals"]), cuts["limits"], depths)
+        )
     return Problem(objective, ground_set, state["centre"]["y"], proximal, parts)
 
 

@@ -25,7 +25,8 @@ from conicbundle.runtime.errors import InputError
 from conicbundle.runtime.limits import Limits
 from conicbundle.subproblem.problem import Polyhedron
 
-FEASIBILITY = 1e-9
+# As shares of 1 + |a|ᵀ|y|: how far a step may miss a row a, and what rounding leaves of aᵀy.
+FEASIBILITY, ROUNDING = 1e-9, 4 * np.finfo(float).eps
 GRACE_SECONDS = 0.5
 
 
@@ -49,6 +50,16 @@ class Cuts(NamedTuple):
 
     normals: Sparse
     limits: Floats
+    depths: Floats
+    """By how much each was violated at the point that the oracle refused."""
+
+    def sizes(self, y: Floats) -> Floats:
+        """1 + |a|ᵀ|y| for each normal a."""
+        sizes: Floats = 1 + abs(self.normals) @ abs(y)
+        return sizes
+
+    def tightened(self, amounts: Floats) -> "Cuts":
+        return Cuts(self.normals, self.limits - amounts, self.depths + amounts)
 
 
 class View(NamedTuple):
@@ -88,7 +99,9 @@ class GroundSet:
     def with_cuts(self, new: Cuts) -> "GroundSet":
         if (old := self.cuts) is not None:
             normals = sp.vstack([old.normals, new.normals], format="csr")
-            new = Cuts(normals, np.append(old.limits, new.limits))
+            new = Cuts(
+                normals, np.append(old.limits, new.limits), np.append(old.depths, new.depths)
+            )
         return replace(self, cuts=new)
 
     def with_bounds(self, lower: Floats, upper: Floats) -> "GroundSet":
@@ -139,7 +152,14 @@ class GroundSet:
         steps = self.polyhedron.seen_from(y)
         if not len(steps.row_lower):
             return View(y, self, steps, steps.row_lower)
-        return View(y, self, steps, FEASIBILITY * (1 + self._row_sizes @ abs(y)))
+        sizes = 1 + self._row_sizes @ abs(y)
+        tolerances = FEASIBILITY * sizes
+        if (cuts := self.cuts) is not None:
+            # A step that missed a cut by its depth could lead to the refused point again.
+            own = slice(-len(cuts.limits), None)
+            strict = np.maximum(cuts.depths / 4, ROUNDING * sizes[own])
+            tolerances[own] = np.minimum(tolerances[own], strict)
+        return View(y, self, steps, tolerances)
 
     def row_multipliers(self, scaled: Floats) -> list[Floats]:
         """The multipliers of the user's constraints, from those of the polyhedron's rows."""
