@@ -125,8 +125,11 @@ class Subproblem:
 
     @cached_property
     def coupling(self) -> SparseCoupling:
-        matrices = self.constraints.matrix, self.explicit_bundle
-        return SparseCoupling(*matrices, self.groups, self._earlier_coupling)
+        rows = self.constraints.matrix
+        if self.equations.any():  # They border the Schur complement, and add no entry to it.
+            rows = sp.diags_array(1.0 - self.equations) @ sp.csr_array(rows)
+            rows.eliminate_zeros()
+        return SparseCoupling(rows, self.explicit_bundle, self.groups, self._earlier_coupling)
 
     def follow(self, earlier: "Subproblem") -> None:
         """Let it reuse the sparse analysis of the subproblem before, if that made one."""

@@ -82,7 +82,9 @@ class _InBundleSpace:
         border = np.zeros((len(problem.traces), len(gram)))
         border[:, len(slack) :] = to_dense(problem.trace_matrix)
         cholesky = ShiftedCholesky(form)
-        self._factor, self.needs_refinement = Bordered(cholesky.solve, border), cholesky.shifted
+        self._factor = Bordered(cholesky.solve, border)
+        # Δy = D⁻¹(r − Gᵀz) cancels for a small D. The gap forgives that, but the rows of A do not.
+        self.needs_refinement = cholesky.shifted or len(system.row_slack) > 0
 
     def solve(self, rhs: Floats) -> Floats:
         outer = self._system.subproblem.outer
