@@ -77,6 +77,9 @@ class PivotedSolution(Solution):
             self.s, self._on_factor = np.zeros(len(problem.steps.row_lower)), weights[first_factor:]
             np.add.at(self.s, sides.rows, sides.signs * weights[first_side:first_factor])
 
+    def _dual_step(self) -> tuple[Floats, Floats]:
+        return self.d, self._on_factor
+
     @property
     def decrease(self) -> float:
         return self._decrease

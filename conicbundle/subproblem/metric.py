@@ -9,7 +9,7 @@ import numpy as np
 from conicbundle._kernels.subproblem.vectors import squared_distance
 from conicbundle.linalg.bordered import ShiftedCholesky
 from conicbundle.linalg.interruptible.dense import add_gram
-from conicbundle.linalg.root import semidefinite_root
+from conicbundle.linalg.root import diagonal_and_root
 from conicbundle.runtime.arrays import Floats, Indices, Sparse
 
 
@@ -29,12 +29,15 @@ class Metric:
 
     @classmethod
     def of_semidefinite(cls, matrix: Sparse) -> "Metric":
-        """The factor covers the variables that the matrix couples, less any negative eigenvalue."""
+        """The factor covers the variables that the matrix couples, less any negative eigenvalue.
+
+        Both methods for the subproblem divide by the diagonal, so that gets what it can: else
+        their rounding would grow without limit as the proximal weight falls.
+        """
         diagonal, coupled = matrix.diagonal(), coupled_variables(matrix)
-        root = semidefinite_root(matrix[coupled][:, coupled].toarray())
+        diagonal[coupled], root = diagonal_and_root(matrix[coupled][:, coupled].toarray())
         factor = np.zeros((len(root), len(diagonal)))
         factor[:, coupled] = root
-        diagonal[coupled] = 0
         return cls(diagonal, factor)
 
     @property
@@ -54,6 +57,10 @@ class Metric:
         product = self.diagonal * v
         return product + self.factor @ v @ self.factor if len(self.factor) else product
 
+    def norm_squared(self, v: Floats) -> float:
+        """vᵀHv, as a sum of squares."""
+        return float(self.diagonal * v @ v + np.square(self.factor @ v).sum())
+
     def distance(self, a: Floats, b: Floats) -> float:
         along_factor = np.square(self.factor @ (a - b)).sum() if len(self.factor) else 0.0
         return math.sqrt(squared_distance(a, b, self.diagonal) + along_factor)
@@ -64,9 +71,15 @@ class Metric:
             return float(v / self.diagonal @ v)
         # It is the least ‖z‖² + ‖v − factorᵀz‖² in the norm of the diagonal's inverse. As a sum of
         # squares it suffers no cancellation, and an error in z only makes it a little larger.
-        z = self._capacitance.solve(self.factor @ (v / self.diagonal))
-        rest = v - z @ self.factor
+        z, rest = self.split(v)
         return float(z @ z + rest / self.diagonal @ rest)
+
+    def split(self, v: Floats) -> tuple[Floats, Floats]:
+        """z and r with v = factorᵀz + r, which are factor · H⁻¹v and diagonal · H⁻¹v."""
+        if not len(self.factor):
+            return np.zeros(0), v
+        z = self._capacitance.solve(self.factor @ (v / self.diagonal))
+        return z, v - z @ self.factor
 
     @cached_property
     def _capacitance(self) -> ShiftedCholesky:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from conicbundle.runtime.arrays import Floats
+from conicbundle.subproblem.metric import Metric
 from conicbundle.subproblem.problem import Subproblem
 
 # An optional solution gets so many iterations, and as many more as form Gram matrices in this work.
@@ -44,6 +45,23 @@ class Solution(ABC):
     def trend(self) -> tuple[Floats, float]:
         """An earlier x, and the ratio of μ since then: they tell which weights vanish with μ."""
         return self.x, 1.0
+
+    def tangent(self, hessian: Metric) -> tuple[Floats, float]:
+        """t and β with ½vᵀQv ≥ tᵀv − β for all v, where Q is the last summand of the metric.
+
+        The tangent at d would turn an error δ in d into Qδ, which for a stiff Q swamps the
+        aggregate's gradient. This one belongs to the multipliers, and leaves that gradient small.
+        """
+        d, z = self._dual_step()
+        z = z[len(z) - len(hessian.factor) :]
+        on_diagonal = hessian.diagonal * d
+        return on_diagonal + z @ hessian.factor, float(on_diagonal @ d + z @ z) / 2
+
+    def _dual_step(self) -> tuple[Floats, Floats]:
+        """d and z, near factor · d, for which `gradient` + diagonal · d + factorᵀz vanishes."""
+        metric, free = self.problem.metric, self.problem.free
+        z, rest = metric.split(self.gradient + (metric @ self.d) * free)
+        return self.d - free * rest / metric.diagonal, metric.factor @ self.d - z
 
     @property
     @abstractmethod

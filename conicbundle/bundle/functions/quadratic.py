@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from conicbundle.bundle.evaluation import Evaluation, Minorant, Request
 from conicbundle.bundle.models.model import Model
 from conicbundle.bundle.models.polyhedral import PolyhedralModel
 from conicbundle.bundle.models.tangent import TangentModel
@@ -20,6 +21,8 @@ from conicbundle.subproblem.metric import Metric, coupled_variables
 MOST_COUPLED = 2500
 # A matrix of single precision may miss being semidefinite by this share.
 ROUNDING = 1e-6
+# yᵀQy has lost four digits where its diagonal terms alone are so many times larger.
+CANCELLATION, EPSILON = 1e4, float(np.finfo(float).eps)
 
 
 class Quadratic(StructuredOracle):
@@ -27,6 +30,8 @@ class Quadratic(StructuredOracle):
 
     Q is positive semidefinite for `minimize`, and negative semidefinite for `maximize`.
     """
+
+    _ignores_requests = True
 
     def __init__(self, Q: MatrixLike, c: ArrayLike | None = None) -> None:
         given: Matrix = Q if sp.issparse(Q) else as_floats(Q, "Q")
@@ -40,6 +45,22 @@ class Quadratic(StructuredOracle):
     def evaluate(self, y: Floats) -> tuple[float, Floats]:
         image = self._matrix @ y if self._matrix.ndim == 2 else self._matrix * y
         return float((image / 2 + self._linear) @ y), image + self._linear
+
+    def evaluate_inexactly(self, y: Floats, request: Request) -> Any:
+        """Where yᵀQy cancels, it is taken as a sum of squares, and Q's rounding is declared.
+
+        Otherwise its noise would deny the steps that the model predicts, or pass for a minimum.
+        """
+        value, gradient = self.evaluate(y)
+        if self._matrix.ndim < 2 or (hessian := self.__dict__.get("_hessian")) is None:
+            return value, gradient
+        uncancelled = float(self._matrix.diagonal() * y @ y)
+        if uncancelled <= CANCELLATION * float((gradient - self._linear) @ y):
+            return value, gradient
+        value = hessian.norm_squared(y) / 2 + float((self._linear * y).sum())
+        return Evaluation(
+            value, [Minorant(value, hessian @ y + self._linear)], EPSILON * uncancelled
+        )
 
     def check_size(self, length: int) -> None:
         if self.size:
@@ -75,7 +96,7 @@ class Quadratic(StructuredOracle):
             return None
         hessian = Metric.of_semidefinite(matrix)
         # What was left out is the negative part, which shows on the diagonal.
-        excess = (hessian.factor[:, coupled] ** 2).sum(axis=0) - diagonal[coupled]
+        excess = (hessian.diagonal + (hessian.factor**2).sum(axis=0) - diagonal)[coupled]
         if np.any(excess > ROUNDING * diagonal[coupled]):
             raise _not_semidefinite(f"it has an eigenvalue of size {excess.max():.3g} or more")
         return hessian

@@ -23,7 +23,7 @@ class Proposal:
 
     The proximal term's `metric` is H = u·M for its `weight` u, and `gradient_norm` is ‖g‖ in M⁻¹.
     `decrease` is what the aggregate predicts for the step. For an exact solution, that is
-    the `nominal_decrease` ε + ‖g‖²/u. A quadratic term counts by its tangent at the step.
+    the `nominal_decrease` ε + ‖g‖²/u. A quadratic term counts by a tangent near the step.
     """
 
     def __init__(
@@ -40,13 +40,13 @@ class Proposal:
         self._turn: Floats | None = None
         """What the step adds to the quadratic term's gradient."""
         if (hessian := assembly.objective.hessian) is None:
-            slope = solution.slope
+            slope, below = solution.slope, 0.0
         else:
-            self._turn = hessian @ solution.d
-            self._bend = float(self._turn @ solution.d) / 2
+            self._turn, below = solution.tangent(hessian)
+            self._bend = hessian.norm_squared(solution.d) / 2
             slope = metric.dual_norm_squared(self.gradient)
         self.decrease = solution.decrease - self._bend
-        self.error = max(0.0, solution.error + self._bend)
+        self.error = max(0.0, solution.error + below)
         self.gradient_norm = math.sqrt(slope * weight)
         self.nominal_decrease = self.error + slope
 

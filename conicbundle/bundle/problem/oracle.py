@@ -43,6 +43,7 @@ class StructuredOracle(Oracle):
     """A built-in oracle, which knows its number of variables and brings its own kind of model."""
 
     size: int
+    _ignores_requests = False
 
     def new_model(self) -> Model:
         raise NotImplementedError
@@ -89,6 +90,8 @@ class Negated(Oracle):
 
 def reads_requests(oracle: Oracle) -> bool:
     own = oracle._concave if isinstance(oracle, Negated) else oracle
+    if isinstance(own, StructuredOracle) and own._ignores_requests:
+        return False
     return getattr(own.evaluate_inexactly, "__func__", None) is not Oracle.evaluate_inexactly
 
 
