@@ -162,7 +162,8 @@ class BundleSolver:
             is_final = status in (Status.INTERRUPTED, Status.TARGET_REACHED)
             if not is_final and engine.function.can_be_sharpened_to(engine.tolerance):
                 grace = Limits(time_limit=max(limits.remaining, GRACE_SECONDS))
-                engine.function.sharpen(Request(engine.tolerance, deadline=grace.deadline))
+                with suppress(OutOfTimeError):
+                    engine.function.sharpen(Request(engine.tolerance, deadline=grace.deadline))
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
         except Exception as error:

@@ -2,17 +2,21 @@
 
 import math
 import os
+import time
 from collections.abc import Sequence
 from typing import Any, Protocol
 
 from conicbundle.bundle.evaluation import Answer, OracleError, Request, checked_answer
 from conicbundle.bundle.models.spectral import SpectralEvaluation
-from conicbundle.bundle.problem.oracle import Oracle
+from conicbundle.bundle.problem.oracle import Oracle, StructuredOracle
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.limits import OutOfTimeError
 
 # Short tasks keep all workers busy to the end of a call, but a task on Dask costs milliseconds.
 TASKS_PER_WORKER, TASKS_PER_DASK_THREAD = 16, 4
+# A sum that is predicted to end within so many seconds of the time limit is completed.
+GRACE_SECONDS = 0.3
 
 Question = tuple[Floats, Request]
 
@@ -41,15 +45,16 @@ class Evaluator:
             self._batches = [client.submit(_itself, batch, pure=False) for batch in self._batches]
 
     def __call__(self, questions: Sequence[Question]) -> list[Answer]:
+        """Raises OutOfTimeError if the requests' deadline comes before the last term."""
         if self._executor is None:
-            return _answer(self._batches[0], _Questions(questions))
+            return _complete(_answer(self._batches[0], _Questions(questions)))
         options = {"pure": False} if self._on_dask else {}
         futures = [
             self._executor.submit(_answer, batch, _Questions(questions[span]), **options)
             for batch, span in zip(self._batches, self._spans, strict=True)
         ]
         try:
-            return [evaluation for future in futures for evaluation in future.result()]
+            return [answer for future in futures for answer in _complete(future.result())]
         except BaseException:
             for future in futures:
                 future.cancel()
@@ -77,11 +82,25 @@ def _itself(batch: _Batch) -> _Batch:
     return batch
 
 
-def _answer(batch: _Batch, asked: _Questions) -> list[Answer]:
-    answers = []
+def _complete(answers: list[Answer] | None) -> list[Answer]:
+    if answers is None:
+        raise OutOfTimeError
+    return answers
+
+
+def _answer(batch: _Batch, asked: _Questions) -> list[Answer] | None:
+    """None if the time ran out, which as an exception a cluster would log as a failure."""
+    answers: list[Answer] = []
+    began = time.time()
     for number, (oracle, (point, request)) in enumerate(
         zip(batch.oracles, asked.questions, strict=True), batch.first
     ):
+        # The built-in oracles are quick, or cut themselves short at the deadline.
+        now = time.time()
+        if now > request.deadline and number and not isinstance(oracle, StructuredOracle):
+            needed = (now - began) / max(1, len(answers)) * (len(batch.oracles) - len(answers))
+            if now + needed > request.deadline + GRACE_SECONDS:
+                return None
         try:
             answer = oracle.evaluate_inexactly(point.copy(), request)
             trusted = isinstance(answer, SpectralEvaluation)
