@@ -11,8 +11,8 @@ from scipy.linalg import norm
 from conicbundle._kernels.subproblem.vectors import Vector
 from conicbundle.bundle.evaluation import NOISE, Answer, OracleError, OutsideDomain
 from conicbundle.bundle.problem.ground_set import (
+    EDGE,
     FEASIBILITY,
-    ROUNDING,
     Cuts,
     EmptyGroundSetError,
     GroundSet,
@@ -32,9 +32,8 @@ OVERSHOOTS = 1.0, 0.1, 0.01
 MOST_PROJECTIONS = 5000
 # The share of the predicted decrease that a candidate gives up to lie deeper inside.
 DEFLECTION = 0.1
-# As shares of 1 + |a|ᵀ|y|: the depth up to which a refused point counts as on the cut's edge, and
-# how far inside the search then goes, which a linear program has to resolve.
-EDGE, INSIDE_THE_EDGE = 4 * ROUNDING, 10 * FEASIBILITY
+# From a cut's edge the search goes inside by this share of 1 + |a|ᵀ|y|, which an LP can resolve.
+INSIDE_THE_EDGE = 10 * FEASIBILITY
 TOO_FLAT = (
     "the domain has no interior, and an oracle returns OutsideDomain for a point that misses it "
     "only by rounding: give its test a tolerance, or state its equations as constraints"
@@ -86,7 +85,7 @@ def with_new_cuts(
             "aᵀx ≤ b must hold on the whole domain"
         )
     # The oracle's own tolerance may have let the centre pass.
-    edge = EDGE * cuts.sizes(y)
+    edge = cuts.edges(y, centre)
     cuts = cuts.tightened(-np.where(cuts.depths - excess > edge, excess.clip(0), 0))
     if np.any(cuts.depths <= edge):
         # To keep off the edge, the domain needs an inner side.
@@ -115,8 +114,7 @@ def enter_domain(
 
 def _first_lengths(cuts: Cuts, y: Floats) -> Floats:
     """How far inside to look first: the depth, or a short way if y is on the edge."""
-    sizes = cuts.sizes(y)
-    return np.where(cuts.depths > EDGE * sizes, cuts.depths, INSIDE_THE_EDGE * sizes)
+    return np.where(cuts.depths > cuts.edges(y, y), cuts.depths, INSIDE_THE_EDGE * cuts.sizes(y))
 
 
 def _beyond(cuts: Cuts, y: Floats, ground_set: GroundSet, limits: Limits) -> Floats:
@@ -132,7 +130,7 @@ def _beyond(cuts: Cuts, y: Floats, ground_set: GroundSet, limits: Limits) -> Flo
         point = _nearest(y, replace(whole, cuts=known._replace(limits=wider)), depth, limits)
     if point is None:
         raise EmptyGroundSetError("no point of the domain satisfies the bounds and constraints")
-    if np.all(cuts.normals @ (y - point) <= EDGE * cuts.sizes(y)):
+    if np.all(cuts.normals @ (y - point) <= cuts.edges(y, y)):
         raise OracleError(TOO_FLAT)
     return point
 

@@ -25,8 +25,8 @@ from conicbundle.runtime.errors import InputError
 from conicbundle.runtime.limits import Limits
 from conicbundle.subproblem.problem import Polyhedron
 
-# As shares of 1 + |a|ᵀ|y|: how far a step may miss a row a, and what rounding leaves of aᵀy.
-FEASIBILITY, ROUNDING = 1e-9, 4 * np.finfo(float).eps
+# As shares of 1 + |a|ᵀ|y|: how far a step may miss a row a, and how far it may by rounding alone.
+FEASIBILITY, EDGE = 1e-9, 16 * np.finfo(float).eps
 GRACE_SECONDS = 0.5
 
 
@@ -57,6 +57,11 @@ class Cuts(NamedTuple):
         """1 + |a|ᵀ|y| for each normal a."""
         sizes: Floats = 1 + abs(self.normals) @ abs(y)
         return sizes
+
+    def edges(self, y: Floats, centre: Floats) -> Floats:
+        """The depth up to which a violation may be the rounding of a step from the centre to y."""
+        sizes, largest = self.sizes(y), max(abs(y).max(), abs(centre).max())
+        return np.minimum(EDGE * (sizes + largest), FEASIBILITY * sizes)
 
     def tightened(self, amounts: Floats) -> "Cuts":
         return Cuts(self.normals, self.limits - amounts, self.depths + amounts)
@@ -152,12 +157,11 @@ class GroundSet:
         steps = self.polyhedron.seen_from(y)
         if not len(steps.row_lower):
             return View(y, self, steps, steps.row_lower)
-        sizes = 1 + self._row_sizes @ abs(y)
-        tolerances = FEASIBILITY * sizes
+        tolerances = FEASIBILITY * (1 + self._row_sizes @ abs(y))
         if (cuts := self.cuts) is not None:
             # A step that missed a cut by its depth could lead to the refused point again.
             own = slice(-len(cuts.limits), None)
-            strict = np.maximum(cuts.depths / 4, ROUNDING * sizes[own])
+            strict = np.maximum(cuts.depths, cuts.edges(y, y)) / 4
             tolerances[own] = np.minimum(tolerances[own], strict)
         return View(y, self, steps, tolerances)
 

@@ -96,6 +96,8 @@ def test_a_checkpoint_keeps_the_cuts(tmp_path):
     ("answer", "message"),
     [
         (cb.OutsideDomain([1.0, 0.0], 100.0), "must violate"),
+        (cb.OutsideDomain([0.0, 0.0], 0.0), "must violate"),
+        (cb.OutsideDomain([0.0, 0.0], -1e-20), "was finite"),
         (cb.OutsideDomain([1.0, 0.0], -5.0), "was finite"),
         (cb.OutsideDomain([1.0], 0.0), "shape"),
         (cb.OutsideDomain([1.0, 0.0], np.nan), "finite"),
@@ -104,3 +106,75 @@ def test_a_checkpoint_keeps_the_cuts(tmp_path):
 def test_a_wrong_cut_gets_a_clear_error(answer, message):
     with pytest.raises(cb.OracleError, match=message):
         cb.minimize(lambda y: answer if y.any() else Distance().evaluate(y), np.zeros(2))
+
+
+def on_ball(centre, radius, costs):
+    def evaluate(y):
+        if (length := np.linalg.norm(d := y - centre)) > radius:
+            return cb.OutsideDomain(d / length, radius + d @ centre / length)
+        return costs @ d, costs
+
+    return evaluate
+
+
+@pytest.mark.parametrize(("centre", "radius"), [([5e5, 5e6], 10), ([1e3, -2e3], 1e-3), (0, 1e-6)])
+@pytest.mark.parametrize("starts_inside", [True, False])
+def test_a_far_or_small_domain_is_not_shrunk(centre, radius, starts_inside):
+    centre = centre * np.ones(2)
+    f = on_ball(centre, radius, np.array([0.6, 0.8]) / radius)
+    result = cb.minimize(f, centre if starts_inside else np.ones(2), max_iter=1000)
+    assert (result.status, result.fun) == ("optimal", pytest.approx(-1, abs=2e-6))
+
+
+@pytest.mark.parametrize("demand", [50, 5e5])
+@pytest.mark.parametrize("seed", range(6))
+def test_cuts_may_state_an_equation(seed, demand):
+    rng = np.random.default_rng(seed)
+    a, costs = rng.integers(1, 5, 7) * 1.0, rng.integers(-5, 6, 7) * 1.0
+    f = on_polyhedron(Pieces(costs[None], np.zeros(1)), np.array([a, -a]), demand * np.r_[1, -1])
+    result = cb.minimize(f, np.zeros(7), bounds=(0, None), max_iter=200)
+    exact = demand * (costs / a).min()
+    assert (result.status, result.fun) == ("optimal", pytest.approx(exact, rel=2e-6, abs=2e-6))
+
+
+@pytest.mark.parametrize("size", [1e-3, 1, 1e4])
+@pytest.mark.parametrize("seed", range(3))
+def test_an_exact_test_of_signs_survives_rounding(seed, size):
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((21, 7))
+    b = size * A @ rng.standard_normal(7)
+
+    def f(y):
+        if y.min() < 0:
+            return cb.OutsideDomain(-np.eye(7)[y.argmin()], 0)
+        return abs(A @ y - b).sum(), np.sign(A @ y - b) @ A
+
+    rows = np.hstack([A, np.eye(21), -np.eye(21)])
+    exact = linprog(np.repeat([0, 1], [7, 42]), A_eq=rows, b_eq=b).fun
+    result = cb.minimize(f, np.zeros(7), max_iter=500)
+    assert (result.status, result.fun) == ("optimal", pytest.approx(exact, rel=2e-6, abs=2e-6))
+
+
+@pytest.mark.parametrize("b", [0.0, 0.3])
+def test_a_flat_domain_with_an_exact_test_asks_for_a_tolerance(b):
+    a = np.array([0.1, -0.7, 1.3, np.pi])
+
+    def f(y):
+        side = np.sign(a @ y - b)
+        return cb.OutsideDomain(side * a, side * b) if side else Distance().evaluate(y)
+
+    with pytest.raises(cb.OracleError, match="tolerance"):
+        cb.minimize(f, np.zeros(4), max_iter=500)
+
+
+def test_a_narrow_gap_far_away_is_infeasible():
+    f = on_polyhedron(Distance(), np.array([[1.0, 1], [-1, -1]]), np.array([5e6, -5e6 - 1e-3]))
+    assert cb.minimize(f, np.zeros(2)).status == "infeasible"
+
+
+@pytest.mark.parametrize("length", [1e-200, 1e200])
+def test_the_length_of_a_normal_plays_no_part(length):
+    def f(y):
+        return cb.OutsideDomain([length], length / 2) if y[0] > 0.5 else (-y[0], [-1.0])
+
+    assert cb.minimize(f, [3.0]).fun == pytest.approx(-0.5, abs=2e-6)
