@@ -115,3 +115,54 @@ def test_a_checkpoint_knows_its_quadratic(tmp_path):
 def test_bad_data(arguments, message):
     with pytest.raises(cb.InputError, match=message):
         cb.minimize(cb.Quadratic(*arguments), np.zeros(2))
+
+
+@pytest.mark.parametrize("kkt", ["auto", "direct"])
+@pytest.mark.parametrize("seed", range(4))
+def test_unlike_units_play_no_part(seed, kkt):
+    rng = np.random.default_rng(seed)
+    hessian, linear = random_hessian(rng, 6, "dense")[0] + np.eye(6), rng.standard_normal(6)
+    units = rng.permutation(np.geomspace(1e-4, 1e4, 6))
+    f = cb.Quadratic(hessian * np.outer(units, units), linear * units)
+    result = cb.minimize(f, np.zeros(6), kkt=kkt, max_iter=60)
+    exact = -linear @ np.linalg.solve(hessian, linear) / 2
+    assert (result.status, result.fun) == ("optimal", pytest.approx(exact, rel=2e-6, abs=2e-6))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_singular_matrix_is_unbounded_only_along_its_null_space(seed):
+    rng = np.random.default_rng(seed)
+    hessian, point = random_hessian(rng, 3 + seed, "singular")[0], rng.standard_normal(3 + seed)
+    falling = cb.minimize(cb.Quadratic(hessian, point), 0 * point, max_iter=100)
+    assert falling.status == "unbounded"
+    result = cb.minimize(cb.Quadratic(hessian, hessian @ point), 0 * point, max_iter=100)
+    exact = -point @ hessian @ point / 2
+    assert (result.status, result.fun) == ("optimal", pytest.approx(exact, rel=2e-6, abs=2e-6))
+
+
+def test_a_minimum_that_the_rounding_of_q_hides_is_not_called_optimal():
+    """One unit in the last place of an entry moves the minimum by 1e-4 of itself."""
+    f = cb.Quadratic([[1, 1], [1, 1 + 2.0**-40]], [0, 2.0**-20])
+    result = cb.minimize(f, np.zeros(2), max_iter=100)
+    assert (result.status, result.fun) == ("stalled", pytest.approx(-0.5, rel=1e-2))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_singular_matrix_of_single_precision_on_a_wide_box(seed):
+    rng = np.random.default_rng(seed)
+    root, linear = rng.standard_normal((2, 5)).astype(np.float32), rng.standard_normal(5)
+    y = cp.Variable(5)
+    objective = cp.sum_squares(root.astype(float) @ y) / 2 + linear @ y
+    exact = cp.Problem(cp.Minimize(objective), [cp.abs(y) <= 300]).solve(cp.CLARABEL)
+    f = cb.Quadratic(root.T @ root, linear)
+    result = cb.minimize(f, np.zeros(5), bounds=(-300, 300), max_iter=100)
+    assert (result.status, result.fun) == ("optimal", pytest.approx(exact, rel=1e-3))
+
+
+def test_a_badly_conditioned_least_squares_problem_is_solved_by_its_factor():
+    rng = np.random.default_rng(0)
+    left, right = (np.linalg.qr(rng.standard_normal((rows, 8)))[0] for rows in (30, 8))
+    A, b = left * np.geomspace(1, 1e-6, 8) @ right, rng.standard_normal(30)
+    result = cb.minimize(cb.Compose(cb.Quadratic(1), A, -b), np.zeros(8), max_iter=100)
+    exact = (b @ b - np.sum((b @ left) ** 2)) / 2
+    assert (result.status, result.fun) == ("optimal", pytest.approx(exact, rel=2e-6))
