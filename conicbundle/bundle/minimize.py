@@ -13,11 +13,13 @@ from conicbundle.bundle.result import BundleResult
 from conicbundle.bundle.solver import BundleSolver, Callback
 from conicbundle.bundle.sums.evaluator import Submitter
 from conicbundle.runtime.atomic import FilePath
+from conicbundle.runtime.keywords import checks_keywords
 from conicbundle.runtime.limits import EarlyStop, Limits
 from conicbundle.runtime.status import Status
 from conicbundle.subproblem.kkt.system import KKTSolver
 
 
+@checks_keywords
 def minimize(
     f: Sum,
     y0: ArrayLike | BundleResult,
@@ -93,6 +95,7 @@ def minimize(
     return _solve(1.0, **locals())
 
 
+@checks_keywords
 def maximize(
     f: Sum,
     y0: ArrayLike | BundleResult,

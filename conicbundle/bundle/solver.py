@@ -37,6 +37,7 @@ from conicbundle.runtime.arrays import Floats, as_vector, random_generator
 from conicbundle.runtime.atomic import FilePath
 from conicbundle.runtime.checkpoint import Checkpoint
 from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.keywords import checks_keywords
 from conicbundle.runtime.limits import Limits, OutOfTimeError, as_number, check_tolerance
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import Status
@@ -70,6 +71,7 @@ class BundleSolver:
     _start_limits = Limits()
     """Those on the search for a point of the ground set and the domain."""
 
+    @checks_keywords
     def __init__(
         self,
         f: Sum,
@@ -143,6 +145,7 @@ class BundleSolver:
         limits = Limits()
         return self._ending(limits, 0) or self._step(limits) or self._ending(limits, 0)
 
+    @checks_keywords
     def solve(
         self,
         *,

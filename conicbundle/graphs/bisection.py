@@ -9,8 +9,10 @@ from conicbundle.graphs.result import GraphResult
 from conicbundle.graphs.solve import solve_partitioning
 from conicbundle.graphs.vertex_weights import VertexWeights, with_vertex_weights
 from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.keywords import checks_keywords
 
 
+@checks_keywords
 def bisection(
     graph: GraphLike,
     *,

@@ -31,7 +31,7 @@ from conicbundle.runtime.arrays import (
     as_vector,
 )
 from conicbundle.runtime.blocking import interruptible
-from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.errors import InputError, outside_the_package
 
 MAX_VERTICES = 50_000_000
 MAX_EDGES = 1_000_000_000
@@ -238,7 +238,7 @@ class EdgeList:
         return repeated
 
     def warn(self, entry: int, message: str) -> None:
-        warnings.warn(f"{self.place(entry)}: {message}", stacklevel=4)
+        warnings.warn(f"{self.place(entry)}: {message}", stacklevel=outside_the_package())
 
 
 def as_graph(graph: GraphLike) -> Graph:
@@ -348,5 +348,5 @@ def _warn_of_loops(place: str, count: int) -> None:
     warnings.warn(
         f"{place}: loops ({count}) are left out, since no cut holds one; if this is a QUBO matrix, "
         "like Biq Mac's .sparse files, its diagonal matters: use `conicbundle qubo`",
-        stacklevel=4,
+        stacklevel=outside_the_package(),
     )

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from conicbundle.runtime.arrays import Indices, Mask
-from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.errors import InputError, outside_the_package
 
 # R puts an X before a title that is a number, and points in place of blanks and signs.
 _RESPELLED = re.compile(r"^X(?=\d)|[\W_]")
@@ -50,7 +50,7 @@ class Axes(NamedTuple):
             warnings.warn(
                 f"{place}: the {lack.format(lone[0])}; "
                 f"by their labels the rows and columns are {len(union)} vertices or variables",
-                stacklevel=2,
+                stacklevel=outside_the_package(),
             )
         places = np.array([union[label] for label in columns], np.int32)
         return cls([*union], np.arange(len(rows), dtype=np.int32), places)

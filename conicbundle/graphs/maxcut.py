@@ -7,8 +7,10 @@ from conicbundle.graphs.options import GraphOptions, Options
 from conicbundle.graphs.result import GraphResult
 from conicbundle.graphs.solve import solve_partitioning
 from conicbundle.graphs.vertex_weights import without_vertex_weights
+from conicbundle.runtime.keywords import checks_keywords
 
 
+@checks_keywords
 def maxcut(graph: GraphLike, **options: Unpack[GraphOptions]) -> GraphResult:
     """Solve the semidefinite relaxation of Max-Cut, and round it to a cut.
 

@@ -19,6 +19,7 @@ from conicbundle.graphs.generators.town import Town, generate_town
 from conicbundle.linalg.affine.coefficients import Entries, joined
 from conicbundle.linalg.affine.stored_matrices import StoredMatrices
 from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.keywords import check_keywords
 
 GROUPS = 5
 FIRSTS, SECONDS = np.triu_indices(GROUPS)
@@ -33,6 +34,7 @@ def minmax_bisection(inhabitants: int, *, seed: int = 0, **options: Any) -> Bund
     The result's `fun` bounds the weight of the contacts that leave any group of infectious people,
     and its `rates` are the five groups' vaccination rates. x is (d, nu, y, v).
     """
+    check_keywords("minmax_bisection", options, minimize)
     town = generate_town(inhabitants, seed=seed)
     n, pairs, sizes = inhabitants, len(FIRSTS), np.bincount(town.groups).astype(np.float64)
     size = n + 1 + pairs + GROUPS

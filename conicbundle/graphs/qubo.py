@@ -17,6 +17,7 @@ from conicbundle.graphs.result import GraphResult
 from conicbundle.graphs.rounding.reheating import reheated
 from conicbundle.graphs.rounding.search import Search, cut_weight
 from conicbundle.runtime.arrays import random_generator
+from conicbundle.runtime.keywords import checks_keywords
 from conicbundle.runtime.limits import EarlyStop, Limits
 from conicbundle.runtime.result import SAVED, BoundsResult
 from conicbundle.runtime.status import GAP_MESSAGES, Status
@@ -45,6 +46,7 @@ class BinaryResult(BoundsResult):
         return {"variable": self.labels, "value": self.x.tolist()}
 
 
+@checks_keywords
 def qubo(Q: ModelLike, *, offset: float = 0, **options: Unpack[GraphOptions]) -> BinaryResult:
     """Minimise xᵀQx + `offset` over x in {0, 1}ⁿ: a good point, and a proved lower bound.
 
@@ -56,6 +58,7 @@ def qubo(Q: ModelLike, *, offset: float = 0, **options: Unpack[GraphOptions]) ->
     return solve_model(qubo_model(Q, offset), options, limits)
 
 
+@checks_keywords
 def ising(
     J: ModelLike, h: FieldsLike | None = None, *, offset: float = 0, **options: Unpack[GraphOptions]
 ) -> BinaryResult:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from conicbundle.graphs.graph import Graph, GraphLike, as_graph, node_attribute
 from conicbundle.graphs.labelled import is_labelled_series
 from conicbundle.runtime.arrays import Floats, as_vector
-from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.errors import InputError, outside_the_package
 
 VertexWeights: TypeAlias = bool | str | Mapping[Any, float] | ArrayLike | None
 """True for the graph's own; a NetworkX node attribute; a weight for each label, or each vertex."""
@@ -48,7 +48,7 @@ def without_weights(source: GraphLike) -> Graph:
         warnings.warn(
             f"the zeros that the matrix stores ({len(graph.weightless)}) count as edges; "
             "if they are none, call its eliminate_zeros()",
-            stacklevel=3,
+            stacklevel=outside_the_package(),
         )
     pattern = graph.pattern
     return Graph(pattern, graph.labels, pattern.nnz // 2)
@@ -56,7 +56,9 @@ def without_weights(source: GraphLike) -> Graph:
 
 def _warn_if_unused(graph: Graph, remedy: str = "") -> None:
     if graph.vertex_weights is not None and np.ptp(graph.vertex_weights):
-        warnings.warn(f"the weights of vertices are not used{remedy}", stacklevel=4)
+        warnings.warn(
+            f"the weights of vertices are not used{remedy}", stacklevel=outside_the_package()
+        )
 
 
 def _chosen(source: GraphLike, graph: Graph, given: Any) -> Floats:

@@ -10,6 +10,7 @@ from conicbundle.barrier.method import SETUP_GRACE
 from conicbundle.barrier.plan import BarrierOptions
 from conicbundle.runtime.arrays import Sparse, as_sparse, as_vector, random_generator
 from conicbundle.runtime.errors import InputError, MissingExtraError, import_extra
+from conicbundle.runtime.keywords import suggestion
 from conicbundle.runtime.limits import EarlyStop, Limits, check_tolerance
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import LIMIT_MESSAGES, Status
@@ -106,7 +107,8 @@ class ConicBundleSolver(ConicSolver):  # type: ignore[misc]
 def _solver(options: dict[str, Any], verbose: bool) -> ConicRun:
     known = [*_DEFAULTS, *_BARRIER_OPTIONS]
     if unknown := sorted(set(options) - {*known, "use_quad_obj"}):
-        raise InputError(f"unknown option {unknown[0]}: there are {', '.join(known)}")
+        hint = suggestion(unknown[:1], known)
+        raise InputError(f"unknown option {unknown[0]}{hint}: there are {', '.join(known)}")
     given = _DEFAULTS | options
     check_tolerance(given["tol"])
     random_generator(given["seed"])

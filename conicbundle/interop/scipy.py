@@ -19,6 +19,7 @@ from scipy.optimize import (
 from conicbundle.bundle.minimize import minimize
 from conicbundle.runtime.arrays import Floats, to_dense
 from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.keywords import keywords_of, suggestion
 
 Constraint: TypeAlias = LinearConstraint | NonlinearConstraint | Mapping[str, Any]
 
@@ -69,9 +70,11 @@ def scipy_method(
 
 def _known(options: Mapping[str, Any]) -> dict[str, Any]:
     renamed = {SCIPY_NAMES.get(name, name): value for name, value in options.items()}
-    known = inspect.signature(minimize).parameters
+    known = keywords_of(minimize)
     if unknown := [name for name in renamed if name not in known]:
-        warnings.warn(f"unknown options: {', '.join(unknown)}", OptimizeWarning, stacklevel=4)
+        hint = suggestion(unknown, known)
+        message = f"scipy_method{hint} leaves out unknown options: {', '.join(unknown)}"
+        warnings.warn(message, OptimizeWarning, stacklevel=4)
     return {name: value for name, value in renamed.items() if name in known}
 
 

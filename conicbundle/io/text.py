@@ -7,7 +7,6 @@ import io
 import lzma
 import os
 import re
-import sys
 import warnings
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -18,7 +17,7 @@ from typing import Any
 
 from conicbundle.io.foreign import Family, binary_format, foreign_format
 from conicbundle.runtime.atomic import FilePath
-from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.errors import InputError, outside_the_package
 
 MAX_LINE_BYTES = 64 << 20
 MAX_DECOMPRESSED_BYTES = 1 << 30
@@ -82,7 +81,7 @@ class Text:
         return InputError(f"{self.place(line)}: {cause}")
 
     def warn(self, line: int | None, message: str) -> None:
-        warnings.warn(f"{self.place(line)}: {message}", stacklevel=_outside_the_package())
+        warnings.warn(f"{self.place(line)}: {message}", stacklevel=outside_the_package())
 
     def place(self, line: int | None) -> str:
         return self.name if line is None else f"{self.name}:{line}"
@@ -159,14 +158,6 @@ def excerpt(field: str) -> str:
 def _as_sign(minus: re.Match[bytes]) -> bytes:
     before = minus.string[max(minus.start() - 2, 0) : minus.start()]
     return b"-" if _BEFORE_A_SIGN.search(before) else minus[0]
-
-
-def _outside_the_package() -> int:
-    """The stack level of the user's call, at which a warning should point."""
-    level, frame = 1, sys._getframe(1)
-    while frame.f_back and frame.f_globals["__name__"].startswith("conicbundle."):
-        level, frame = level + 1, frame.f_back
-    return level
 
 
 def _unpacked(name: str, file: io.BufferedReader) -> Iterator[bytes]:

@@ -15,7 +15,7 @@ from conicbundle.linalg.cholesky import Cholesky
 from conicbundle.linalg.interruptible.dense import cholesky_in_place
 from conicbundle.qp.matrices import LinearMap, RowSizes, diagonal_of, is_operator, scaled
 from conicbundle.runtime.arrays import Floats, Mask
-from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.errors import InputError, outside_the_package
 from conicbundle.runtime.limits import check_time
 
 # How far below zero an eigenvalue may lie without a word, for a unit diagonal.
@@ -72,7 +72,7 @@ def warn_of_shift(Q: LinearMap, shift: Floats) -> None:
     warnings.warn(
         "Q is convex only up to the rounding of its entries; "
         f"solving with its diagonal larger by at most {share:.0e} of itself",
-        stacklevel=4,
+        stacklevel=outside_the_package(),
     )
 
 

@@ -27,6 +27,7 @@ from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.blocking import interruptible
 from conicbundle.runtime.choices import check_choice
 from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.keywords import checks_keywords
 from conicbundle.runtime.limits import EarlyStop, Limits, check_tolerance
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import CUT_SHORT, Status
@@ -39,6 +40,7 @@ _QUICK_SECONDS = 0.05
 _RAY_TOLERANCE = 1e-14  # a flat ray is only a proof if it is exact up to rounding
 
 
+@checks_keywords
 def solve_qp(
     problem: QuadraticProgram,
     *,

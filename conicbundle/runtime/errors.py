@@ -1,5 +1,6 @@
 """The errors that a user can mend. The command line prints each as one line."""
 
+import sys
 import warnings
 from contextlib import suppress
 from importlib import import_module
@@ -35,6 +36,14 @@ class SideOutput:
                 warnings.warn(f"going on without {self._name}: {cause}", stacklevel=2)
         self.failed = error is not None
         return True
+
+
+def outside_the_package() -> int:
+    """The stack level of the user's call, at which a warning should point."""
+    level, frame = 1, sys._getframe(1)
+    while frame.f_back and frame.f_globals["__name__"].startswith("conicbundle."):
+        level, frame = level + 1, frame.f_back
+    return level
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

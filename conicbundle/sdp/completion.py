@@ -11,6 +11,7 @@ from conicbundle.barrier.primal import ImplicitMatrix
 from conicbundle.barrier.problem import Entries
 from conicbundle.runtime.arrays import Floats, Indices, Sparse, as_floats
 from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.keywords import checks_keywords
 from conicbundle.sdp.problem import SemidefiniteProgram
 from conicbundle.sdp.result import SDPResult
 from conicbundle.sdp.solve import SDPOptions, solve_sdp
@@ -55,6 +56,7 @@ class Completion(NamedTuple):
     """Its `objective` is the nuclear norm, negated."""
 
 
+@checks_keywords
 def complete_matrix(
     known: ArrayLike | sp.sparray | sp.spmatrix, **options: Unpack[SDPOptions]
 ) -> Completion:

@@ -8,6 +8,7 @@ from conicbundle.barrier.plan import BarrierOptions
 from conicbundle.runtime.arrays import largest_magnitude, random_generator
 from conicbundle.runtime.choices import DEFAULT_REDUCTION, SDP_METHODS, check_choice
 from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.keywords import checks_keywords
 from conicbundle.runtime.limits import Limits, check_tolerance
 from conicbundle.runtime.threads import limit_threads
 from conicbundle.sdp.problem import SemidefiniteProgram
@@ -39,6 +40,7 @@ class SDPOptions(TypedDict, total=False):
     verbose: bool
 
 
+@checks_keywords
 def solve_sdp(
     problem: SemidefiniteProgram,
     *,

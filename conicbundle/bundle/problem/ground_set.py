@@ -21,7 +21,7 @@ from conicbundle.runtime.arrays import (
     as_vector,
 )
 from conicbundle.runtime.blocking import interruptible
-from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.errors import InputError, outside_the_package
 from conicbundle.runtime.limits import Limits
 from conicbundle.subproblem.problem import Polyhedron
 
@@ -61,7 +61,8 @@ class Cuts(NamedTuple):
     def edges(self, y: Floats, centre: Floats) -> Floats:
         """The depth up to which a violation may be the rounding of a step from the centre to y."""
         sizes, largest = self.sizes(y), max(abs(y).max(), abs(centre).max())
-        return np.minimum(EDGE * (sizes + largest), FEASIBILITY * sizes)
+        edges: Floats = np.minimum(EDGE * (sizes + largest), FEASIBILITY * sizes)
+        return edges
 
     def tightened(self, amounts: Floats) -> "Cuts":
         return Cuts(self.normals, self.limits - amounts, self.depths + amounts)
@@ -224,7 +225,7 @@ def _has_a_pair_for_each_variable(bounds: Any, size: int) -> bool:
         warnings.warn(
             "these bounds are read as (lower, upper), where SciPy reads a pair for each variable; "
             "a scipy.optimize.Bounds leaves no doubt",
-            stacklevel=2,
+            stacklevel=outside_the_package(),
         )
     return False
 

@@ -21,6 +21,7 @@ from conicbundle.runtime.arrays import Indices, random_generator
 from conicbundle.runtime.blocking import interruptible
 from conicbundle.runtime.choices import CERTIFY_MODES, SDP_METHODS, check_choice
 from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.keywords import checks_keywords
 from conicbundle.runtime.limits import Limits, OutOfTimeError, check_tolerance
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import CUT_SHORT, GAP_MESSAGES, Status
@@ -48,6 +49,7 @@ BYTES_PER_ENTRY = 200  # of the dense matrix, in the barrier method
 ROUNDED_VERTICES, MOST_ROUNDINGS = 200_000, 100  # in all, after the solve
 
 
+@checks_keywords
 def theta(
     graph: GraphLike,
     *,
