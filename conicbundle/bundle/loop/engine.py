@@ -120,7 +120,7 @@ class Engine:
         self._view = self.ground_set.seen_from(y)
         model = function.assembly().subproblem(problem.proximal.shape, self._view.steps)
         gradient = steepest_gradient(model)
-        self.proximal = self._next_proximal = problem.proximal.started(y, function.value, gradient)
+        self.proximal = self._next_proximal = problem.proximal.started(function, gradient)
         """With the proximity control's weight. The termination test may ask for a lower one."""
         # A function that is small throughout is measured by its own size instead of 1.
         variation = float(np.linalg.norm(gradient)) * max(1.0, float(np.linalg.norm(y)))

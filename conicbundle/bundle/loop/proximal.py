@@ -41,16 +41,19 @@ class ProximalTerm:
             return cls(Metric.of_diagonal(np.ones(size)), first, curvature)
         return cls(_given_shape(size, metric), first)
 
-    def started(self, y: Floats, value: float, gradient: Floats) -> "ProximalTerm":
+    def started(self, function: ModelledFunction, gradient: Floats) -> "ProximalTerm":
         """With a weight whose first step is of a length that y and the value suggest."""
         if not math.isnan(self.weight.value):
             return self
-        slope = math.sqrt(self.shape.dual_norm_squared(gradient))
+        y, value, shape = function.centre.y, function.value, self.shape
+        if self.curvature is not None and self.curvature.kind == "auto":
+            shape = function.objective.suggested_shape(value, gradient) or shape
+        slope = math.sqrt(shape.dual_norm_squared(gradient))
         if not slope:
             return replace(self, weight=Weight(1.0))
-        unit = math.sqrt(self.shape.typical_entry)
-        length = max(unit, math.sqrt(y @ (self.shape @ y)) / 10, 1e-4 * abs(value) / slope)
-        return replace(self, weight=Weight(slope / length))
+        unit = math.sqrt(shape.typical_entry)
+        length = max(unit, math.sqrt(y @ (shape @ y)) / 10, 1e-4 * abs(value) / slope)
+        return replace(self, shape=shape, weight=Weight(slope / length))
 
     def with_weight(self, weight: Weight) -> "ProximalTerm":
         return self if weight == self.weight else ProximalTerm(self.shape, weight, self.curvature)

@@ -69,6 +69,22 @@ class Objective:
         ]
         return reduce(operator.add, hessians) if hessians else None
 
+    def suggested_shape(self, value: float, gradient: Floats) -> Metric | None:
+        """Of the proximal term, for a quadratic whose Hessian is singular on coupled variables.
+
+        Only the proximal term measures that null space, and no cuts come to teach it the units.
+        Qᵢᵢ + gᵢ² / (1 + |value|) changes with a variable's unit as a metric should.
+        """
+        hessian = self.hessian
+        if hessian is None or any(term.curvature is None for term in self.terms):
+            return None
+        coupled = (hessian.factor**2).sum(axis=0)
+        if not coupled[hessian.diagonal == 0].any():
+            return None
+        sizes = hessian.diagonal + coupled + gradient**2 / (1 + abs(value))
+        typical = Metric.of_diagonal(sizes[sizes > 0]).typical_entry
+        return Metric.of_diagonal(np.where(sizes > 0, sizes / typical, 1))
+
     @cached_property
     def may_be_inexact(self) -> bool:
         """Whether any oracle looks at its request."""

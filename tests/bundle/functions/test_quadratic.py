@@ -166,3 +166,15 @@ def test_a_badly_conditioned_least_squares_problem_is_solved_by_its_factor():
     result = cb.minimize(cb.Compose(cb.Quadratic(1), A, -b), np.zeros(8), max_iter=100)
     exact = (b @ b - np.sum((b @ left) ** 2)) / 2
     assert (result.status, result.fun) == ("optimal", pytest.approx(exact, rel=2e-6))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_unlike_units_play_no_part_in_a_null_space(seed):
+    rng, y = np.random.default_rng(seed), cp.Variable(8)
+    root, linear = rng.standard_normal((6, 8)), rng.standard_normal(8)
+    objective = cp.sum_squares(root @ y) / 2 + linear @ y
+    exact = cp.Problem(cp.Minimize(objective), [cp.abs(y) <= 9]).solve(cp.CLARABEL)
+    units = rng.permutation(np.geomspace(1e-6, 1e6, 8))
+    f = cb.Quadratic(root.T @ root * np.outer(units, units), linear * units)
+    result = cb.minimize(f, np.zeros(8), bounds=(-9 / units, 9 / units), max_iter=30)
+    assert (result.status, result.fun) == ("optimal", pytest.approx(exact, rel=2e-6, abs=2e-6))
