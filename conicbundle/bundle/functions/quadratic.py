@@ -50,6 +50,7 @@ class Quadratic(StructuredOracle):
         """Where yᵀQy cancels, it is taken as a sum of squares, and Q's rounding is declared.
 
         Otherwise its noise would deny the steps that the model predicts, or pass for a minimum.
+        The `request` plays no part.
         """
         value, gradient = self.evaluate(y)
         if self._matrix.ndim < 2 or (hessian := self.__dict__.get("_hessian")) is None:

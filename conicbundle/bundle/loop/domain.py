@@ -76,8 +76,11 @@ def _normalised(cut: OutsideDomain) -> tuple[Sparse, float]:
 
 def with_new_cuts(
     ground_set: GroundSet, cuts: Cuts, y: Floats, centre: Floats, limits: Limits
-) -> GroundSet:
-    """The set that no longer holds the refused y, and up to rounding still the centre."""
+) -> GroundSet | None:
+    """The set that no longer holds the refused y, and up to rounding still the centre.
+
+    None if y is so far out that its rounding is wider than the domain.
+    """
     excess = cuts.normals @ centre - cuts.limits
     if np.any(excess > NOISE * cuts.sizes(centre)):
         raise OracleError(
@@ -90,10 +93,25 @@ def with_new_cuts(
     if np.any(cuts.depths <= edge):
         # To keep off the edge, the domain needs an inner side.
         cuts = cuts.tightened((edge - cuts.depths).clip(0))
-        lengths = np.where(cuts.depths < 2 * edge, INSIDE_THE_EDGE * cuts.sizes(y), 0)
-        if _inside(cuts, centre, lengths, ground_set, limits) is None:
-            raise OracleError(TOO_FLAT)
-    return ground_set.with_cuts(cuts)
+        far, near = (cuts.depths < 2 * edge) * np.array([INSIDE_THE_EDGE * cuts.sizes(y), edge])
+        if all(_inside(cuts, centre, way, ground_set, limits) is None for way in (far, near)):
+            if edge.max() < FEASIBILITY:  # Any tolerance would have let y pass.
+                raise OracleError(TOO_FLAT)
+            return None
+    return _without_parallel_cuts(ground_set, cuts).with_cuts(cuts)
+
+
+def _without_parallel_cuts(ground_set: GroundSet, new: Cuts) -> GroundSet:
+    """Two rows that differ only by rounding in their limits make the subproblem degenerate."""
+    if (old := ground_set.cuts) is None:
+        return ground_set
+    cosines = (old.normals @ new.normals.T).tocoo()
+    i, j = (index[cosines.data > 1 - EDGE] for index in cosines.coords)
+    if not len(i):
+        return ground_set
+    is_same = abs(old.normals[i] - new.normals[j]).sum(axis=1) <= EDGE
+    kept = np.setdiff1d(np.arange(len(old.limits)), i[is_same & (new.limits[j] <= old.limits[i])])
+    return replace(ground_set, cuts=Cuts(*(part[kept] for part in old)))
 
 
 def enter_domain(

@@ -260,6 +260,8 @@ class Engine:
             raise
         if cuts := cuts_of(function.objective, y, answers):
             ground_set = with_new_cuts(self.ground_set, cuts, y, function.centre.y, limits)
+            if ground_set is None:
+                return False
             function.absorb_outside(proposal, y, answers)
             self.ground_set, descent = ground_set, False
         else:

@@ -178,3 +178,23 @@ def test_the_length_of_a_normal_plays_no_part(length):
         return cb.OutsideDomain([length], length / 2) if y[0] > 0.5 else (-y[0], [-1.0])
 
     assert cb.minimize(f, [3.0]).fun == pytest.approx(-0.5, abs=2e-6)
+
+
+def test_a_cut_that_comes_again_replaces_itself():
+    """The step along the edge misses it by rounding, and the minimum is far."""
+
+    def f(y):
+        if y[0] < 0:
+            return cb.OutsideDomain([-1, 0], 0)
+        return 4.7 * y[0] + 0.12 * abs(y[1] - 5e3) + 36000, [4.7, 0.12 * np.sign(y[1] - 5e3)]
+
+    result = cb.minimize(f, np.zeros(2))
+    assert (result.status, result.fun) == ("optimal", pytest.approx(36000, rel=2e-6))
+
+
+def test_a_run_along_an_endless_flat_domain_does_not_blame_the_oracle():
+    a, costs = np.array([0.3, -0.7, 1.1]), np.array([[1.0, 0, 0]])
+    f = on_polyhedron(Pieces(costs, np.zeros(1)), np.array([a, -a]), np.array([3, -3]))
+    result = cb.minimize(f, np.zeros(3), max_iter=25)
+    assert result.status in ("unbounded", "stalled", "iteration_limit")
+    assert result.fun < -1e7
