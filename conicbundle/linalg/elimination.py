@@ -140,7 +140,7 @@ def factorize_by_superlu(matrix: Sparse) -> Any:
             return None
         raise MemoryError(str(error)) from error
     natural = np.arange(matrix.shape[0])
-    return lu if (lu.perm_r == natural).all() and (lu.perm_c == natural).all() else None
+    return lu if (lu.rows == natural).all() and (lu.columns == natural).all() else None
 
 
 def factorize_by_lapack(block: Floats) -> Floats | None:

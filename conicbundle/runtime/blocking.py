@@ -22,17 +22,17 @@ _POLL_SECONDS = 0.05
 _running: set[Future[Any]] = set()
 
 
-def interruptible(call: Callable[[], Result], then: Callable[[], object] | None = None) -> Result:
+def interruptible(call: Callable[[], Result]) -> Result:
     """`call()`, unless KeyboardInterrupt or OutOfTimeError comes first. This costs about 0.1 ms.
 
     A call that is given up runs on to its next `check_time`, so whatever it writes to must not be
-    used again. `then` follows in the same thread either way, and is not waited for.
+    used again.
     """
     check_time()
     outcome: Future[Result] = Future()
     context = contextvars.copy_context()  # with the time limit, and NumPy's error state
     context.run(given_up.set, sign := threading.Event())
-    work = _work, with_these_threads(call), outcome, then
+    work = _work, with_these_threads(call), outcome
     try:
         threading.Thread(target=context.run, args=work, daemon=True).start()
         while not wait([outcome], _POLL_SECONDS).done:
@@ -47,17 +47,13 @@ def is_work_left_running() -> bool:
     return any(not outcome.done() for outcome in _running.copy())
 
 
-def _work(
-    call: Callable[[], Result], outcome: Future[Result], then: Callable[[], object] | None
-) -> None:
+def _work(call: Callable[[], Result], outcome: Future[Result]) -> None:
     _running.add(outcome)
     try:
         outcome.set_result(call())
     except BaseException as error:
         outcome.set_exception(error)
     _running.discard(outcome)
-    if then is not None:
-        then()
 
 
 # BLAS frees its buffers at exit, which would crash a thread that is still inside it.

@@ -1,42 +1,23 @@
 """SciPy's `splu`, such that a time limit or Ctrl-C need not wait for it."""
 
-import threading
-import weakref
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
+import numpy as np
 from scipy.sparse import linalg
 
-from conicbundle.runtime.arrays import Floats, Sparse
+from conicbundle.linalg.triangular import TriangularFactors
+from conicbundle.runtime.arrays import Sparse, with_narrow_indices
 from conicbundle.runtime.blocking import interruptible
 
 _ALWAYS_QUICK = 1000  # an order at which even a dense factor takes well under a second
 
 
-def splu(matrix: Sparse, *arguments: Any, **options: Any) -> Any:
-    factorize = partial(linalg.splu, matrix, *arguments, **options)
-    return factorize() if matrix.shape[0] <= _ALWAYS_QUICK else _FactorsOfAThread(factorize)
+def splu(matrix: Sparse, *arguments: Any, **options: Any) -> TriangularFactors:
+    # SuperLU's own object must not outlive the call. SciPy frees it only in the thread that made
+    # it, and one that another thread still holds breaks Python's exit and any fork.
+    def factorize() -> TriangularFactors:
+        lu = linalg.splu(matrix, *arguments, **options)
+        L, U = with_narrow_indices(lu.L), with_narrow_indices(lu.U)
+        return TriangularFactors(L, U, np.argsort(lu.perm_r), np.argsort(lu.perm_c))
 
-
-class _FactorsOfAThread:
-    """SciPy frees SuperLU's memory only in the thread that took it, so that one stays to do so."""
-
-    def __init__(self, factorize: Callable[[], Any]) -> None:
-        kept: list[Any] = []
-        unused = threading.Event()
-
-        def free() -> None:
-            unused.wait()
-            kept.clear()
-
-        self._kept = kept
-        weakref.finalize(self, unused.set).atexit = False
-        interruptible(lambda: kept.append(factorize()), then=free)
-
-    def solve(self, right: Floats, trans: str = "N") -> Floats:
-        solution: Floats = self._kept[0].solve(right, trans)
-        return solution
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._kept[0], name)
+    return factorize() if matrix.shape[0] <= _ALWAYS_QUICK else interruptible(factorize)
