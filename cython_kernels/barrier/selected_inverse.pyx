@@ -8,6 +8,7 @@ the elimination and back through the recurrences. Both work on one supernode's b
 import numpy as np
 
 cimport cython
+from libc.math cimport sqrt
 
 from conicbundle._kernels.linalg.blas cimport check_interrupt, clear, copy
 from conicbundle._kernels.factors.supernodes cimport Panel, Supernodes
@@ -66,6 +67,30 @@ cdef class SelectedInverse:
                 if self.pattern.panels[index].height > 1024:
                     check_interrupt()
         return numbers[0, slots], -numbers[1, slots]
+
+    def factor(self, slack):
+        """Values, rows and column starts of the Cholesky factor that `compute` works with."""
+        cdef Py_ssize_t tallest = self.pattern.tallest, count = 0
+        numbers, work = np.zeros((2, self.pattern.storage)), np.empty((2, tallest * tallest))
+        numbers[0, np.asarray(self.slots)] = slack
+        cdef Pair panels = pair_of(numbers), front = pair_of(work)
+        cdef double[::1] values = np.empty(self.pattern.storage)
+        cdef int[::1] rows = np.empty(self.pattern.storage, dtype=np.int32)
+        cdef Py_ssize_t[::1] starts = np.zeros(self.pattern.size + 1, dtype=np.intp)
+        cdef const Panel* panel
+        cdef const double* column
+        cdef int index, i, j
+        with nogil:
+            for index in range(self.pattern.count):
+                panel = &self.pattern.panels[index]
+                self.eliminate(panel, panels, front)
+                for j in range(panel.width):
+                    column = panels.value + start_of(panel, panel.first + j)
+                    for i in range(j, panel.height):
+                        values[count], rows[count] = column[i] / sqrt(column[j]), panel.rows[i]
+                        count += 1
+                    starts[panel.first + j + 1] = count
+        return np.asarray(values)[:count], np.asarray(rows)[:count], np.asarray(starts)
 
     cdef Py_ssize_t locate(self, const Panel* panel, int j) noexcept nogil:
         """Where column rows[j] starts. `places` then has the places of rows[j:] in it."""

@@ -1,22 +1,38 @@
 """A semidefinite block with a sparse Cholesky factor. S⁻¹ is never stored as a whole."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
+import scipy.sparse as sp
 
 from conicbundle._kernels.barrier.selected_inverse import SelectedInverse
 from conicbundle.barrier.cones.base import ConePoint, Primal, total
 from conicbundle.barrier.cones.matrix import MatrixCone, Pieces, cut_into_pieces
-from conicbundle.linalg.cholesky import Cholesky, Factor
-from conicbundle.runtime.arrays import Floats, Indices
+from conicbundle.linalg.cholesky import Cholesky
+from conicbundle.linalg.triangular import TriangularFactors
+from conicbundle.runtime.arrays import Floats, Indices, Sparse, with_narrow_indices
 from conicbundle.runtime.limits import check_time
 
 # Rows of S⁻¹ are solved for in panels, and held only for one batch of constraints.
 _PANEL = 64
 _TABLE_ROWS = 512
+_KRYLOV_WIDTH, _KRYLOV_STEPS = 8, 3
+
+
+@dataclass(frozen=True, eq=False)
+class SparsePrimal:
+    """Multiplies by X = μS⁻¹(S − ΔS)S⁻¹."""
+
+    mu: float
+    S: TriangularFactors
+    change: Sparse
+
+    def __call__(self, block: Floats) -> Floats:
+        return self.mu * self.S.solve(block - self.change @ self.S.solve(block))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +62,20 @@ class SparseBlock(MatrixCone):
     def at(self, slack: Floats) -> ConePoint | None:
         check_time()
         factor = self.analysis.factorize(self.sparse_matrix(slack))
-        return None if factor is None else _SparsePoint(self, factor.log_determinant, slack, factor)
+        return None if factor is None else _SparsePoint(self, factor.log_determinant, slack)
 
     def violation(self, primal: Primal) -> float:
-        # X is kept as a product whose middle factor has been factorised.
-        return 0.0
+        """S − ΔS has a Cholesky factor, so only rounding can make X indefinite. Its effect is
+        largest along X's dominant eigenvectors, which a few Krylov steps find."""
+        assert callable(primal.whole)
+        blocks = [np.random.default_rng(0).standard_normal((self.order, _KRYLOV_WIDTH))]
+        for _ in range(_KRYLOV_STEPS):
+            check_time()
+            blocks.append(np.linalg.qr(primal.whole(blocks[-1]))[0])
+        if not np.isfinite(blocks[-1]).all():
+            return math.inf
+        basis = np.linalg.qr(np.hstack(blocks[1:]))[0]
+        return max(0.0, -float(np.linalg.eigvalsh(basis.T @ primal.whole(basis))[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +83,6 @@ class _SparsePoint(ConePoint):
     cone: SparseBlock
     log_determinant: float
     slack: Floats
-    factor: Factor
 
     def inverse_entries(self) -> Floats:
         return self._inverse_entries
@@ -67,12 +91,17 @@ class _SparsePoint(ConePoint):
         return self.cone.invert(self.slack, self.cone.combine(0, step))[1]
 
     def primal(self, mu: float, steps: Sequence[Floats]) -> Primal:
-        solve, matrix = (
-            self.factor.solve,
-            self.cone.sparse_matrix(self.cone.combine(0, total(steps))),
-        )
-        entries = super().primal(mu, steps).entries
-        return Primal(entries, lambda block: mu * solve(block - matrix @ solve(block)))
+        change = self.cone.sparse_matrix(self.cone.combine(0, total(steps)))
+        return Primal(super().primal(mu, steps).entries, SparsePrimal(mu, self._factor, change))
+
+    @cached_property
+    def _factor(self) -> TriangularFactors:
+        # X, M and the gradient must come from one and the same factor. Another factorisation rounds
+        # S otherwise, which changes X by a share of about ε‖S‖‖X‖/μ, and that can approach 1.
+        cone, order = self.cone, self.cone.analysis.supernodes.order
+        parts = cone.stoppable(partial(cone.selected_inverse.factor, self.slack))
+        L = with_narrow_indices(sp.csc_array(parts, (cone.order, cone.order)))
+        return TriangularFactors(L, None, order, order)
 
     def add_schur(self, upper: Floats) -> None:
         constraints = self.cone.pieces.constraints
@@ -97,7 +126,7 @@ class _SparsePoint(ConePoint):
         check_time()
         units = np.zeros((self.cone.order, len(chosen)))
         units[chosen, np.arange(len(chosen))] = 1
-        return self.factor.solve(units)
+        return self._factor.solve(units)
 
     def _add_pieces(
         self,
