@@ -142,7 +142,9 @@ def _solve(
     if solver is not None:
         return solver.solve(max_iter=max_iter, time_limit=limits.remaining, callback=callback)
     y = np.array(getattr(problem["y0"], "x", problem["y0"]), dtype=np.float64, ndmin=1)
-    return BundleResult.without_steps(stop.status or Status.INFEASIBLE, y, sign)
+    result = BundleResult.without_steps(stop.status or Status.INFEASIBLE, y, sign)
+    result.message = limits.message(result.status, result.message)
+    return result
 
 
 class _SingleRun(BundleSolver):

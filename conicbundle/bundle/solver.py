@@ -173,7 +173,9 @@ class BundleSolver:
             self._attach_progress(error)
             raise
         self._save(now=True)
-        return BundleResult.of(engine, status, self._progress.history, self._sign)
+        result = BundleResult.of(engine, status, self._progress.history, self._sign)
+        result.message = limits.message(status, result.message)
+        return result
 
     def result(self) -> BundleResult:
         """The result so far, whose status is `interrupted` while the run has not ended."""

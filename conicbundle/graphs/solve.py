@@ -67,7 +67,7 @@ def solve_partitioning(
     is_best = stop.complete(lambda: problem.is_best(side, cut, proved))
     outcome = outcome._replace(status=stop.status or outcome.status)
     return GraphResult(
-        **_verdict(problem, outcome, primal.value, bound, options.tol),
+        **_verdict(problem, outcome, primal.value, bound, options.tol, schedule.limits),
         certified=dual.certified,
         cut=cut,
         cut_is_optimal=is_best,
@@ -100,7 +100,7 @@ def _best_primal(problem: Partitioning, outcome: Outcome, cut: Primal) -> Primal
 
 
 def _verdict(
-    problem: Partitioning, outcome: Outcome, primal: float, bound: float, tol: float
+    problem: Partitioning, outcome: Outcome, primal: float, bound: float, tol: float, limits: Limits
 ) -> dict[str, Any]:
     """The status rests on the very numbers that are reported."""
     # Rounding may carry the primal value past a bound that it attains.
@@ -109,7 +109,7 @@ def _verdict(
     gap = (upper - lower) / size if size else 0.0
     unfinished = Status.STALLED if outcome.status == Status.OPTIMAL else outcome.status
     status = Status.OPTIMAL if gap <= tol and unfinished != Status.INTERRUPTED else unfinished
-    message = GAP_MESSAGES[status]
+    message = limits.message(status, GAP_MESSAGES[status])
     if (reason := outcome.reason_against_proof) is not None:
         message += f"; the bound rests on an iterative eigenvalue, since {reason}"
     return {

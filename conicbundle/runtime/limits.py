@@ -59,6 +59,11 @@ class Limits:
             return Status.TIME_LIMIT
         return None
 
+    def message(self, status: Status, usual: str) -> str:
+        """A run ends before its time limit if the next step or the last proof would overrun it."""
+        is_early = status == Status.TIME_LIMIT and self.remaining > 0
+        return "too little of the time limit was left to go on" if is_early else usual
+
     def after(self, iterations: int) -> "Limits":
         """What is left for a further method, on the same clock."""
         left = copy.copy(self)
