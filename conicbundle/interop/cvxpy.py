@@ -76,6 +76,8 @@ class ConicBundleSolver(ConicSolver):  # type: ignore[misc]
             solver.warm_start = solver_cache.get(self.name())
         form = _conic_form(data)
         P = as_sparse(data[settings.P], "the cost") if settings.P in data else None
+        if P is not None:  # CVXPY takes a matrix as symmetric that rounding has kept from it
+            P = sp.csr_array((P + P.T) / 2)
         with limit_threads(solver_opts.get("threads")):
             solution = _solve(form, P if P is not None and P.count_nonzero() else None, solver)
         if solver_cache is not None:
@@ -140,7 +142,8 @@ def _ending(solution: ConicSolution, solver: ConicRun) -> str:
             "model may be badly scaled, or infeasible or unbounded without a certificate"
         )
     if solution.x is None and solution.status in LIMIT_MESSAGES:
-        return f"{said}: {LIMIT_MESSAGES[solution.status]} before there was a point to return"
+        why = solver.limits.message(solution.status, LIMIT_MESSAGES[solution.status])
+        return f"{said}: {why}, and there is no point to return"
     return said
 
 
@@ -155,7 +158,7 @@ def _conic_form(data: Any) -> ConicForm:
         A = sp.csr_array(sp.diags_array(1.0 * ~void) @ A)
     b = as_vector(np.where(void, 1, b), "the model's data")
     layout = Layout(cones.nonneg, cones.soc, cones.psd)
-    return ConicForm(c, A[:first], b[:first], A[first:], b[first:], layout)
+    return ConicForm(c, A[:first], b[:first], A[first:], b[first:], layout).without_noise()
 
 
 def _status(solution: ConicSolution) -> Any:

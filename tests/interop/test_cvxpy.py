@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -285,3 +287,49 @@ def test_what_leaves_a_model_the_same_leaves_its_value(model, change):
     changed.solve(solver=ConicBundleSolver())
     assert changed.status == "optimal"
     assert cost.value == pytest.approx(expected, rel=1e-5)
+
+
+def repeated_equations(X, size):
+    """Each kind leaves the matrix of equal entries feasible."""
+    n = X.shape[0]
+    shift, noise = np.roll(np.eye(n), 1, 0), 1e-16 * size * np.tri(n, k=-1)
+    toeplitz = [X[0, 0] == size, X[1:, 1:] == X[:-1, :-1]]
+    return {
+        "toeplitz": toeplitz,
+        "circulant": [cp.diag(X) == size, shift @ X @ shift.T == X, cp.trace(X) == n * size],
+        "rounded zeros": [*toeplitz, noise == X - X.T],
+        "single precision": [*toeplitz, X[1, 1] == size * (1 + 5e-8)],
+    }
+
+
+EXACT_KINDS = ["toeplitz", "circulant", "rounded zeros"]
+
+
+@pytest.mark.parametrize("size", [1e-4, 1, 1e4])
+@pytest.mark.parametrize(
+    ("n", "is_linear", "kind"),
+    [
+        *product([3, 5, 8], [False], [*EXACT_KINDS, "single precision"]),
+        *product([5], [True], EXACT_KINDS),
+    ],
+)
+def test_repeated_equations_are_no_contradiction(n, is_linear, size, kind):
+    Y = cp.Variable((n, n), symmetric=True)
+    cone = cp.abs(Y) <= 2 * size if is_linear else Y >> 0
+    problem = cp.Problem(cp.Maximize(Y[0, 1]), [cone, *repeated_equations(Y, size)[kind]])
+    value = problem.solve(solver=ConicBundleSolver())
+    assert (problem.status, value) == ("optimal", pytest.approx((1 + is_linear) * size, rel=1e-5))
+
+
+def test_a_residual_in_the_models_own_equations_is_reported():
+    Y = cp.Variable((5, 5), symmetric=True)
+    problem = cp.Problem(cp.Maximize(Y[0, 1]), [Y >> 0, cp.diag(Y) == 1, Y[0, 0] == 1 + 1e-7])
+    with pytest.warns(UserWarning, match="inaccurate"):
+        problem.solve(solver=ConicBundleSolver(), tol=1e-9)
+    assert problem.solver_stats.extra_stats["errors"].dual_residual > 1e-8
+
+
+def test_a_quadratic_form_that_rounding_has_left_unsymmetric():
+    P = np.array([[2, 0.3], [np.nextafter(np.float32(0.3), 1), 1]], np.float32)
+    problem = cp.Problem(cp.Minimize(cp.quad_form(x, P)), [cp.sum(x) == 1])
+    assert problem.solve(solver=ConicBundleSolver()) == pytest.approx(1 / np.linalg.inv(P).sum())

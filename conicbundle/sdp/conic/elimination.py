@@ -11,11 +11,13 @@ from scipy.sparse.csgraph import connected_components
 from conicbundle.barrier.memory import available_memory, too_large
 from conicbundle.runtime.arrays import Floats, Indices, Mask, Sparse
 from conicbundle.runtime.limits import check_time
+from conicbundle.sdp.conic.form import ConicForm
 
 # Long chains of substitutions can amplify errors, so what few rounds leave goes to QR.
 _SUBSTITUTION_ROUNDS = 3
 _LEAST_PIVOT = 1e-6
 _ROUNDING = 1e-12
+_SINGLE_ROUNDING = 1e-7  # by which equations from single-precision data may disagree
 _QR_FLOPS = 1e10
 
 
@@ -32,11 +34,11 @@ class Contradiction(NamedTuple):
     """A ν with Eᵀν = 0 and fᵀν < 0."""
 
 
-def eliminate(E: Sparse, f: Floats, preferred: Mask) -> Solutions | Contradiction:
+def eliminate(form: ConicForm, preferred: Mask) -> Solutions | Contradiction:
     """Equations that depend on others may stay in. `preferred` variables are defined first."""
-    E = sp.csr_array(E, copy=True)
+    E = sp.csr_array(form.E, copy=True)
     E.eliminate_zeros()
-    return _substitute(E, f, preferred, _SUBSTITUTION_ROUNDS)
+    return _substitute(E, form.f, form.noise, preferred, _SUBSTITUTION_ROUNDS)
 
 
 def clean_product(left: Sparse, right: Sparse) -> Sparse:
@@ -47,14 +49,18 @@ def clean_product(left: Sparse, right: Sparse) -> Sparse:
     return sp.csr_array(product.multiply(abs(product) > _ROUNDING * (abs(left) @ abs(right))))
 
 
-def _substitute(E: Sparse, f: Floats, preferred: Mask, rounds: int) -> Solutions | Contradiction:
+def _substitute(
+    E: Sparse, f: Floats, noise: float, preferred: Mask, rounds: int
+) -> Solutions | Contradiction:
     """A variable that occurs in one equation only is defined by it, which makes no fill."""
     check_time()
     rows, columns, pivots = _lone_variables(E, preferred)
     if not rounds or not len(rows):
-        return _by_qr(E, f)
+        return _by_qr(E, f, noise)
     other_rows, others = _others(rows, E.shape[0]), _others(columns, E.shape[1])
-    rest = _substitute(E[other_rows][:, others], f[other_rows], preferred[others], rounds - 1)
+    rest = _substitute(
+        E[other_rows][:, others], f[other_rows], noise, preferred[others], rounds - 1
+    )
     if isinstance(rest, Contradiction):
         return Contradiction(np.bincount(other_rows, rest.multipliers, len(f)).astype(np.float64))
     coupling = E[rows][:, others]
@@ -91,11 +97,11 @@ def _lone_variables(E: Sparse, preferred: Mask) -> tuple[Indices, Indices, Float
     return listed.row[chosen], listed.col[chosen], listed.data[chosen]
 
 
-def _by_qr(E: Sparse, f: Floats) -> Solutions | Contradiction:
+def _by_qr(E: Sparse, f: Floats, noise: float) -> Solutions | Contradiction:
     count, used = E.shape[1], np.flatnonzero(np.bincount(E.indices))
     if not len(used):
         free = Solutions(np.zeros(count), sp.eye_array(count, format="csr"), lambda _: 0 * f)
-        return Contradiction(-f) if f.any() else free
+        return Contradiction(-f) if (abs(f) > noise).any() else free
     if (needed := 40.0 * len(f) * len(used)) > (memory := available_memory()):
         raise too_large("solving the equations", needed, memory, "try a model with fewer")
     dense = E[:, used].toarray()
@@ -107,7 +113,9 @@ def _by_qr(E: Sparse, f: Floats) -> Solutions | Contradiction:
     for _ in range(2):  # the second round takes out what large entries of f have done to small ones
         particular[basic] += solve_triangular(triangle, (scale * (f - E @ particular)) @ q)
     residual = E @ particular - f
-    if (is_wrong := abs(residual) > _allowance(E, f, particular)).any():
+    # QR also carries rounding errors between equations that share no variable.
+    allowed = _allowance(E, f, particular) + noise * np.minimum(1 / scale, 1)
+    if (is_wrong := abs(residual) > allowed).any():
         scaled = scale * residual * is_wrong
         return Contradiction(scale * (scaled - q @ (scaled @ q)))
     weights = -solve_triangular(triangle, r[:, rank:])
@@ -130,7 +138,7 @@ def _allowance(E: Sparse, f: Floats, x: Floats) -> Floats:
     largest = np.zeros(len(labels))
     np.maximum.at(largest, labels[len(f) :], abs(x))
     carried = 1e-2 * _ROUNDING * abs(E).sum(axis=1) * largest[labels[: len(f)]]
-    allowance: Floats = 1e3 * _ROUNDING * (abs(f) + abs(E) @ abs(x)) + carried
+    allowance: Floats = _SINGLE_ROUNDING * (abs(f) + abs(E) @ abs(x)) + carried
     return allowance
 
 

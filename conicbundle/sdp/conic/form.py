@@ -1,7 +1,7 @@
 """Problems with equations and cone constraints, the way modelling languages state them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,11 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle.barrier.accuracy import DimacsErrors
-from conicbundle.runtime.arrays import Floats, Sparse
+from conicbundle.runtime.arrays import Floats, Sparse, largest_magnitude
 from conicbundle.runtime.status import Status
 from conicbundle.sdp.conic.complex_blocks import multiplier_basis
 
 SMALLEST_HERMITIAN_ORDER = 12
+_MOST_NOISE = 1e-9  # so that one huge number hides no contradiction elsewhere
 
 
 class Layout(NamedTuple):
@@ -42,6 +43,21 @@ class ConicForm:
     h: Floats
     layout: Layout
 
+    @property
+    def noise(self) -> float:
+        """What rounding may leave of a zero that was computed from numbers like the model's."""
+        return min(1e-14 * largest_magnitude(np.append(self.f, self.h)), _MOST_NOISE)
+
+    def without_noise(self) -> "ConicForm":
+        """With 0 = 0 for 0 = noise, which X − Xᵀ = A − Aᵀ leaves if A was computed."""
+
+        def cleaned(matrix: Sparse, right: Floats) -> Floats:
+            return np.where((abs(right) > self.noise) | (abs(matrix).sum(axis=1) > 0), right, 0)
+
+        count = self.layout.nonnegative
+        h = np.append(cleaned(self.G[:count], self.h[:count]), self.h[count:])
+        return replace(self, f=cleaned(self.E, self.f), h=h)
+
     @cached_property
     def basis(self) -> Sparse:
         """That of the cones' multipliers z. Only a large Hermitian block makes it narrower."""
@@ -62,6 +78,16 @@ class ConicForm:
         selection.resize(len(self.h), equations.shape[1])
         cost = np.append(self.h @ self.basis, self.f)
         return ConicForm(cost, equations, -self.c, selection, 0 * self.h, self.layout)
+
+    def residual(self, x: Floats, multipliers: Floats) -> float:
+        """The larger of those of Ex = f and of c + Gᵀz + Eᵀν = 0, each relative to its terms."""
+
+        def relative(matrix: Sparse, vector: Floats, right: Floats) -> float:
+            terms = largest_magnitude(abs(matrix) @ abs(vector) + abs(right))
+            return largest_magnitude(matrix @ vector - right) / (1 + terms)
+
+        both = sp.vstack([self.G, self.E], "csr").T
+        return max(relative(self.E, x, self.f), relative(both, multipliers, -self.c))
 
     def multipliers_from(self, of_dual: Floats | None) -> Floats | None:
         """z and ν, from the dual's w and ν."""

@@ -51,20 +51,24 @@ class ConicRun:
             raise InputError("second-order cones and squares need the barrier method")
         free = len(form.c) - len(form.f)
         if form.basis.shape[1] - free < free <= form.basis.shape[1]:
-            return self._through_dual(form, self.method)
+            return self._measured(form, self._through_dual(form, self.method))
         is_large = self.method == "auto" and free > MANY_UNKNOWNS and not form.layout.second_order
         if (is_large or self.method == "bundle") and form.has_matrix_variables:
             found = self._through_dual(form, "bundle")
             if found.status != Status.STALLED or self.method == "bundle" or free > MOST_UNKNOWNS:
-                return found
+                return self._measured(form, found)
         return self._as_stated(form, self.method)
 
     def _through_dual(self, form: ConicForm, method: str) -> ConicSolution:
         # The dual shows a contradiction only as a flat ray, which a large fᵢ elsewhere can hide.
         if len(form.f) ** 2 * len(form.c) <= CHEAP_CHECK:
-            solutions = eliminate(form.E, form.f, np.zeros(len(form.c), dtype=bool))
+            solutions = eliminate(form, np.zeros(len(form.c), dtype=bool))
             if isinstance(solutions, Contradiction):
                 return _contradicted(form, solutions)
+            # The dual would take a disagreement that rounding explains for such a ray too.
+            residual = form.E @ solutions.particular - form.f
+            is_rounding = abs(residual) <= 1e-14 * (abs(form.E) @ abs(solutions.particular))
+            form = replace(form, f=form.f + residual * ~is_rounding)
         dual = self._as_stated(form.dual(), method)
         is_open = dual.status == Status.STALLED and method != "bundle"
         if (is_open or dual.status == Status.INFEASIBLE) and dual.errors.largest > 1e-4:
@@ -86,7 +90,7 @@ class ConicRun:
         # Defining the matrices' entries leaves the inequalities' multipliers, with bounds.
         is_entry = np.zeros(len(form.c), dtype=bool)
         is_entry[form.G[form.layout.first_matrix_row :].indices] = True
-        solutions = eliminate(form.E, form.f, is_entry)
+        solutions = eliminate(form, is_entry)
         if isinstance(solutions, Contradiction):
             return _contradicted(form, solutions)
         start, basis, multipliers = solutions
@@ -105,7 +109,18 @@ class ConicRun:
         if (X := answer.whole(cones.problem)) is None:
             return found
         z, cost = cones.rows_of(X, second_order), form.c * (answer.status != Status.INFEASIBLE)
-        return found._replace(multipliers=np.append(z, multipliers(-cost - z @ form.G)))
+        nu = multipliers(-cost - z @ form.G)
+        return self._measured(form, found._replace(multipliers=np.append(z, nu)))
+
+    def _measured(self, form: ConicForm, found: ConicSolution) -> ConicSolution:
+        """With the residuals of what is returned, which eliminating the equations has hidden."""
+        status, errors, x, multipliers = found
+        if x is None or multipliers is None or status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            return found
+        residual = max(errors.dual_residual, form.residual(x, multipliers))
+        if status == Status.OPTIMAL and not residual <= self.tol:
+            status = Status.STALLED
+        return ConicSolution(status, errors._replace(dual_residual=residual), x, multipliers)
 
     def _job(self, cones: Cones, constant: float, start: WarmStart | None = None) -> Job:
         return Job(
