@@ -21,7 +21,7 @@ from conicbundle.sdp.result import SDPResult
 if TYPE_CHECKING:
     from conicbundle.sdp.spectral.setup import Setup
 
-NEW_CONSTRAINTS = 0.3  # Added constraints count as this relative change of b.
+NEW_CONSTRAINTS = 0.3  # Added constraints and other senses count as this relative change of b.
 
 
 class WarmStart(NamedTuple):
@@ -57,7 +57,7 @@ def as_warm_start(start: SDPResult, problem: SemidefiniteProgram) -> WarmStart |
         factor=None,
         weight=answer.weight,
         waypoints=[each._replace(y=np.append(each.y, added)) for each in answer.waypoints],
-        least_gap=_likely_loss(start, problem.b),
+        least_gap=_likely_loss(start, problem),
         setup=answer.setup,
         orderings=answer.orderings,
         problem=start._problem,
@@ -83,12 +83,19 @@ def _factor_in(problem: SemidefiniteProgram, start: SDPResult) -> Floats | None:
     return factor
 
 
-def _likely_loss(start: SDPResult, b: Floats) -> float:
+def _likely_loss(start: SDPResult, problem: SemidefiniteProgram) -> float:
     """An estimate of its y's error in bᵀy for this b: |b|ᵀ|y| · (relative change of b)²."""
-    old = start._problem.b
+    old, b = start._problem.b, problem.b
+    is_other = len(b) > len(old) or not np.array_equal(_slacks(start._problem), _slacks(problem))
     size = float(abs(old) @ abs(start.y))
     change = float(abs(b[: len(old)] - old) @ abs(start.y)) / (size or 1)
-    return size * max(change, NEW_CONSTRAINTS * (len(b) > len(old))) ** 2
+    return size * max(change, NEW_CONSTRAINTS * is_other) ** 2
+
+
+def _slacks(problem: SemidefiniteProgram) -> Floats:
+    """Each constraint's coefficient of its slack, which is 0 for an equation."""
+    entries = problem.entries.select(problem.entries.rows >= problem.spans[-1].end)
+    return np.bincount(entries.matrices, entries.values, 1 + len(problem.b)).astype(np.float64)
 
 
 def _factor_of(result: SDPResult) -> Floats | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from conicbundle import InputError, solve_sdp
+from conicbundle import InputError, SemidefiniteProgram, solve_sdp
 from conicbundle.lowrank import polish
 from conicbundle.proof import definiteness
 from conicbundle.sdp import routing
@@ -238,3 +238,14 @@ def test_an_interrupt_in_the_first_ascent_leaves_the_bound_of_the_start(monkeypa
     assert (result.status, result.errors.dual_cone) == ("interrupted", 0)
     assert np.linalg.eigvalsh(new.slack(result.y))[0] >= 0
     assert result.objective < 1.2 * start.objective
+
+
+@pytest.mark.parametrize("seed", [15, 18, 22])
+def test_a_start_from_other_senses_loses_little(seed):
+    *A, P, R = (M + M.T for M in np.random.default_rng(seed).standard_normal((7, 6, 6)))
+    C, b = -R @ R / 6 - 0.1 * np.eye(6), [np.vdot(M, P @ P / 6 + 0.1 * np.eye(6)) for M in A]
+    start, problem = (
+        solve_sdp(SemidefiniteProgram(C, A, b, senses="<")),
+        SemidefiniteProgram(C, A, b),
+    )
+    assert solve_sdp(problem, start=start).iterations <= 3 * solve_sdp(problem).iterations
