@@ -177,8 +177,10 @@ class _Run:
                 return QPEnding(search.status, ending.best)
         if ray is None:
             return ending
-        found = feasible.best
-        start = ending.best._replace(x=found.x, primal_residual=found.primal_residual)
+        # The multipliers of an unbounded problem solve nothing, whatever they gave at another x.
+        start = feasible.best._replace(
+            dual_objective=-problem.sense * np.inf, dual_residual=np.inf, gap=np.inf
+        )
         return QPEnding(Status.UNBOUNDED, start, ray)
 
 

@@ -169,3 +169,9 @@ def test_convexity_follows_the_sense_and_ignores_fixed_variables():
         solve_qp(QuadraticProgram([1], Q=[[1]], maximize=True))
     bilinear = QuadraticProgram([0, 0], Q=[[2, 1], [1, 0]], bounds=([None, 4], [None, 4]))
     assert solve_qp(bilinear).x == pytest.approx([-2, 4])
+
+
+def test_an_unbounded_problem_claims_no_dual_solution():
+    result = solve_qp(QuadraticProgram([-1, 0], A=[[1, -1]], b=1, bounds=(0, None)))
+    assert (result.status, result.dual_residual, result.gap) == ("unbounded", np.inf, np.inf)
+    assert result.x[0] - result.x[1] == pytest.approx(1, abs=1e-5)
