@@ -20,7 +20,7 @@ from conicbundle.barrier.rays import (
     SUFFICIENT,
     evidence_of_infeasibility,
     evidence_of_unboundedness,
-    free_descent,
+    evident_ray,
 )
 from conicbundle.barrier.record import PrimalDualPair, Record, Waypoint
 from conicbundle.barrier.start import WarmPath, easy_start
@@ -101,7 +101,7 @@ class _Run:
             solution = self.record.final()
             if self.goal.tolerates(solution.accuracy):
                 return BarrierEnding(Status.OPTIMAL, solution)
-            if not feasible or (ray := free_descent(self.program)) is None:
+            if not feasible or (ray := evident_ray(self.program)) is None:
                 return BarrierEnding(Status.STALLED, solution)
             self.record.move_to(self.record.y + ray)
         return BarrierEnding(Status.UNBOUNDED, self.record.without_primal())

@@ -27,21 +27,40 @@ def evidence_of_unboundedness(program: ConeProgram, y: Floats, shift: float) -> 
     return float(-(program.b @ y) / (program.norms[0] + shift) / program.primal_scale)
 
 
-def free_descent(program: ConeProgram) -> Floats | None:
-    """A direction that lowers bᵀy and leaves S as it is, scaled to be conclusive evidence.
+def evident_ray(program: ConeProgram) -> Floats | None:
+    """A d with bᵀd < 0 and Aᵀd ⪰ 0 that needs no iteration, scaled to be conclusive evidence.
 
-    It exists if the Aᵢ depend on each other and b does not. M is singular then, so that Newton's
-    method may fail to find it.
+    These rays lie on the boundary of the cone, where the methods may fail to find them.
     """
+    direction = _impossible_constraint(program)
+    if direction is None and (direction := _contradiction(program)) is None:
+        return None
+    ray = direction / program.norms[1:]
+    return ray * float(CONCLUSIVE * program.norms[0] * program.primal_scale / -(program.b @ ray))
+
+
+def _impossible_constraint(program: ConeProgram) -> Floats | None:
+    """±eᵢ, if Aᵢ is diagonal and semidefinite, and bᵢ has the other sign."""
+    rows, identity = (
+        program.isometric[1:],
+        np.concatenate([cone.identity for cone in program.cones]),
+    )
+    signed = sp.diags_array(-np.sign(program.b)) @ rows
+    faults = (signed < 0) @ identity + abs(signed) @ (1.0 * (identity == 0))
+    gains = abs(program.b) / program.norms[1:] * (faults == 0)
+    if not gains.max(initial=0) > program.primal_scale / SUFFICIENT:
+        return None
+    return np.where(np.arange(len(gains)) == gains.argmax(), -np.sign(program.b), 0)
+
+
+def _contradiction(program: ConeProgram) -> Floats | None:
+    """Aᵀd = 0 for the normalised Aᵢ, if they depend on each other and b does not."""
     if not 0 < len(program.b) <= _LARGEST_GRAM:
         return None
     rows = sp.diags_array(1 / program.norms[1:]) @ program.isometric[1:]
     values, vectors = np.linalg.eigh((rows @ rows.T).toarray())
     null, b = vectors[:, values <= 1e-14 * len(values)], program.b / program.norms[1:]
-    direction = -null @ (b @ null)
+    direction: Floats = -null @ (b @ null)
     gain = -float(b @ direction) / program.primal_scale
     noise = float(np.linalg.norm(direction @ rows) + 1e-16 * np.linalg.norm(direction))
-    if not gain > SUFFICIENT * noise:
-        return None
-    ray: Floats = CONCLUSIVE * program.norms[0] / gain * direction / program.norms[1:]
-    return ray
+    return direction if gain > SUFFICIENT * noise else None

@@ -10,7 +10,7 @@ from conicbundle._kernels.barrier.schur import sample_product
 from conicbundle.barrier.accuracy import Accuracy
 from conicbundle.barrier.primal import ImplicitMatrix, Product
 from conicbundle.barrier.problem import BlockProblem
-from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.arrays import Floats, largest_magnitude
 
 
 class Factored(NamedTuple):
@@ -22,7 +22,9 @@ class Factored(NamedTuple):
     def accuracy(self, problem: BlockProblem, y: Floats) -> Accuracy:
         """That of the pair, if y is feasible."""
         measured = self.measured(problem)
-        return Accuracy.of(problem.b, y, float(measured[0]), measured[1:])
+        cone = max(0.0, -float(self.scalars.min(initial=0))) / (1 + largest_magnitude(problem.b))
+        accuracy = Accuracy.of(problem.b, y, float(measured[0]), measured[1:])
+        return accuracy.with_errors(primal_cone=cone)
 
     def measured(self, problem: BlockProblem) -> Floats:
         """⟨C, X⟩, and then 𝒜(X)."""

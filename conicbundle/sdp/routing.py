@@ -6,13 +6,14 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from conicbundle.barrier.accuracy import Goal
+from conicbundle.barrier.accuracy import Accuracy, Goal
 from conicbundle.barrier.cones.split import split_into_cones
 from conicbundle.barrier.method import solve_by_barrier
 from conicbundle.barrier.plan import BarrierOptions, Plan, block_bytes, make_plan, stored_bytes
 from conicbundle.barrier.primal import ImplicitMatrix
 from conicbundle.barrier.problem import BlockProblem
 from conicbundle.barrier.program import ConeProgram, PrimalPoint
+from conicbundle.barrier.rays import evident_ray
 from conicbundle.barrier.record import COLUMNS
 from conicbundle.barrier.sensitivity import carried_over
 from conicbundle.barrier.start import WarmPath
@@ -62,13 +63,15 @@ class Job:
     def _attempts(self, method: str) -> Iterator[Attempt]:
         """Each gives way to the next if it stalls."""
         if method == "barrier":
-            yield Attempt(self._by_barrier, ASKED)
+            yield Attempt(self.by_barrier, ASKED)
         elif self._structure:
             yield from self._attempts_on_graph(self._structure, method)
         elif method == "bundle":
             yield Attempt(self._by_bundle, ASKED)
         else:
             yield from self._attempts_by_forecast()
+        if method == "bundle":  # The barrier method does this itself.
+            yield Attempt(self._along_evident_ray)
         if self.start is not None:
             # A start that is far off may lead where a cold solve would never get stuck.
             yield from replace(self, start=None)._attempts(method)
@@ -85,7 +88,7 @@ class Job:
             if method == "bundle" or self._is_large:
                 yield Attempt(self._by_bundle_from_stalled, stalled)
         if method == "auto" and stored_bytes(self._program) <= self.memory:
-            yield Attempt(self._by_barrier, stalled)
+            yield Attempt(self.by_barrier, stalled)
 
     def _attempts_by_forecast(self) -> Iterator[Attempt]:
         # Splitting the problem into cones takes time, so it waits until the choice depends on it.
@@ -96,7 +99,7 @@ class Job:
             needed = stored_bytes(self._program)
         return in_predicted_order(
             forecast,
-            self._by_barrier,
+            self.by_barrier,
             self._by_bundle,
             excess_bytes=needed if needed > self.memory else 0,
             barrier_can_run=lambda: block_bytes(self._program) <= self.memory,
@@ -154,18 +157,20 @@ class Job:
         return known.fork() if known else Orderings()
 
     def _in_own_terms(self, answer: Answer, reason: str) -> Answer:
-        """The answer to `_signed`, as one to the problem itself."""
-        binary, answer = self._binary, answer._replace(reason=reason, orderings=self._orderings)
-        if binary is None or not isinstance(answer.X, Factored):
+        """The answer to `_signed` as one to the problem itself, with the errors measured there."""
+        X, y, status = answer.X, answer.y, answer.status
+        answer = answer._replace(reason=reason, orderings=self._orderings)
+        if not isinstance(X, Factored):
             return answer
-        deficits = np.zeros(self.problem.order) if answer.deficits is None else answer.deficits
-        y, X = binary.old_multipliers(answer.y, deficits), binary.old_primal(answer.X)
+        if binary := self._binary:
+            deficits = np.zeros(self.problem.order) if answer.deficits is None else answer.deficits
+            y, X = binary.old_multipliers(y, deficits), binary.old_primal(X)
+            reason += ", after turning 0/1 into +-1"
         accuracy = X.accuracy(self.problem, y).with_errors(
             dual_cone=answer.accuracy.errors.dual_cone
         )
-        is_short = answer.status == Status.OPTIMAL and not self._goal.tolerates(accuracy)
-        status = Status.STALLED if is_short else answer.status
-        reason += ", after turning 0/1 into +-1"
+        if status == Status.OPTIMAL and not self._goal.tolerates(accuracy):
+            status = Status.STALLED
         return answer._replace(status=status, y=y, X=X, accuracy=accuracy, reason=reason)
 
     def _as_graph(self, structure: GraphStructure, method: str, turn: Turn) -> Answer:
@@ -215,7 +220,16 @@ class Job:
         answer = route.solve(turn.limits, race.gives_way if race else None)
         return self._in_own_terms(answer._replace(method=route.method), reason)
 
-    def _by_barrier(self, turn: Turn) -> Answer:
+    def _along_evident_ray(self, turn: Turn) -> Answer:
+        assert turn.stalled is not None
+        answer, errors = turn.stalled._replace(iterations=0), turn.stalled.accuracy.errors
+        if (ray := evident_ray(self._program)) is None:
+            return answer
+        y = answer.y + ray
+        accuracy = Accuracy(float(self.problem.b @ y)).with_errors(dual_cone=errors.dual_cone)
+        return answer._replace(status=Status.UNBOUNDED, y=y, X=None, accuracy=accuracy, remark="")
+
+    def by_barrier(self, turn: Turn) -> Answer:
         plan = make_plan(self._program, self.options, self.memory)
         reason = f"{turn.reason}; {plan.description}"
         self._announce("barrier method", reason)

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from conicbundle import InputError, solve_sdp
 from conicbundle.barrier.cones.split import split_into_cones
 from conicbundle.barrier.program import ConeProgram
-from conicbundle.barrier.rays import free_descent
+from conicbundle.barrier.rays import evident_ray
 from conicbundle.runtime.progress import Progress
 from conicbundle.sdp.problem import SemidefiniteProgram
 from tests.sdp.problems import (
@@ -68,10 +68,10 @@ def test_constraints_that_contradict_each_other():
     theta = odd_cycle_theta(5)
     dense = Dense(theta.C, [*theta.A, 3 * theta.A[0] + theta.A[1]], [*theta.b, 3.001])
     assert solve_sdp(dense.problem).status == "unbounded"
-    ray = free_descent(ConeProgram(dense.b, split_into_cones(dense.problem)))
+    ray = evident_ray(ConeProgram(dense.b, split_into_cones(dense.problem)))
     assert ray / ray[-1] == pytest.approx([-3, -1, 0, 0, 0, 0, 1])
     assert dense.b @ ray < 0
-    assert free_descent(ConeProgram(theta.b, split_into_cones(theta.problem))) is None
+    assert evident_ray(ConeProgram(theta.b, split_into_cones(theta.problem))) is None
 
 
 def test_solution_far_beyond_the_data():

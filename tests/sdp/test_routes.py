@@ -215,3 +215,17 @@ def test_the_bundle_route_does_not_give_way_to_a_barrier_method_that_has_stalled
     dense.check(result := solve_sdp(dense.problem, tol=1e-5), 1e-5)
     assert "the barrier method made too little progress" in result.reason
     assert theta(nx.gnm_random_graph(12, 25, seed=0), tol=1e-5).success
+
+
+@pytest.mark.parametrize("method", ["barrier", "bundle"])
+@pytest.mark.parametrize("size", [1e-3, 1e3])
+@pytest.mark.parametrize("b", [[1, -1, 1, 1, 1], [1, 1, 1, 1, 2]])
+def test_a_ray_on_the_boundary_of_the_cone(b, size, method):
+    dense = Dense(
+        symmetric(np.random.default_rng(0), 4), list(np.eye(4)[[0, 1, 2, 3, 0]]), size * np.array(b)
+    )
+    result = solve_sdp(dense.problem, method=method)
+    assert result.status == "unbounded"
+    ray = result.y / -(dense.b @ result.y) * size
+    assert dense.b @ result.y < 0
+    assert np.linalg.eigvalsh(np.tensordot(ray, dense.A, 1))[0] > -1e-8
