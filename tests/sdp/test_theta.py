@@ -7,6 +7,8 @@ import pytest
 
 import conicbundle as cb
 from conicbundle.cli.main import main
+from conicbundle.sdp.lovasz import theta as lovasz
+from conicbundle.sdp.lovasz.rounding import StableSets
 
 
 def check(graph, result):
@@ -88,3 +90,32 @@ def test_command_line(tmp_path, capsys):
         assert sum(int(row["in_stable_set"]) for row in csv.DictReader(file)) == 2
     assert main(["compare", "theta", "--vertices", "40", "--subproblems", "2", "--quiet"]) == 0
     assert "deterministic" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("method", ["bundle", "barrier"])
+def test_ctrl_c_in_the_last_rounding_keeps_the_bounds(monkeypatch, method):
+    graph, calls, rounding = nx.cycle_graph(5), [], StableSets.round
+    graph = nx.disjoint_union_all(5 * [graph])  # ϑ = 5√5 leaves room for a set of 11
+    monkeypatch.setattr(StableSets, "round", lambda *args: calls.append(rounding(*args)))
+    cb.theta(graph, method=method, tol=1e-4)
+
+    def interrupting(*args):
+        if len(calls) == 2:
+            raise KeyboardInterrupt
+        calls.pop()
+        rounding(*args)
+
+    monkeypatch.setattr(StableSets, "round", interrupting)
+    check(graph, result := cb.theta(graph, method=method, tol=1e-4))
+    assert (result.status, result.certified) == ("interrupted", True)
+    assert result.upper_bound == pytest.approx(5 * 5**0.5, rel=2e-4)
+
+
+def test_ctrl_c_after_the_barrier_method_keeps_its_bound(monkeypatch):
+    def interrupting(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(lovasz, "interruptible", interrupting)
+    check(graph := nx.cycle_graph(5), result := cb.theta(graph, method="barrier"))
+    assert (result.status, result.certified) == ("interrupted", True)
+    assert result.upper_bound < 3

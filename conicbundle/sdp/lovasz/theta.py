@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -22,7 +21,7 @@ from conicbundle.runtime.blocking import interruptible
 from conicbundle.runtime.choices import CERTIFY_MODES, SDP_METHODS, check_choice
 from conicbundle.runtime.errors import InputError
 from conicbundle.runtime.keywords import checks_keywords
-from conicbundle.runtime.limits import Limits, OutOfTimeError, check_tolerance
+from conicbundle.runtime.limits import EarlyStop, Limits, check_tolerance
 from conicbundle.runtime.progress import Progress
 from conicbundle.runtime.status import CUT_SHORT, GAP_MESSAGES, Status
 from conicbundle.runtime.threads import limit_threads
@@ -157,20 +156,22 @@ class _Run:
         job = Job(
             problem, self._tol / 4, limits, self._memory, BarrierOptions(), verbose=self._verbose
         )
-        answer = job.solve("barrier")
+        answer = job.by_barrier(turn)
         if not answer.iterations:
             return self._answer(Found(answer.status, None), 0)
-        if answer.status == Status.INTERRUPTED:
+        factor, status = np.eye(self._graph.vertices, 1), answer.status
+        if status == Status.INTERRUPTED:
             limits = Limits(time_limit=0)
-        factor = np.eye(self._graph.vertices, 1)
-        if (X := answer.whole(problem)) is not None:
-            with suppress(OutOfTimeError), limits.enforced(SETUP_GRACE / 2):
+        with EarlyStop() as stop, limits.enforced(SETUP_GRACE / 2):
+            if (X := answer.whole(problem)) is not None:
                 values, vectors = interruptible(lambda: np.linalg.eigh(X.toarray()))
                 factor = vectors * np.sqrt(values.clip(0))
+        if stop.status and status != Status.INTERRUPTED:
+            status, limits = stop.status, Limits(time_limit=0)
         at = Point.of(self._form.with_trace(1), answer.y[1:], factor, None).with_top(answer.y[0])
         step = answer.iterations + (turn.stalled.iterations if turn.stalled else 0)
         self._progress.remember(step=step, **self._enclosure.judge(at).row)
-        found = self._search.bounded(Found(answer.status, at), limits)
+        found = self._search.bounded(Found(status, at), limits)
         return self._answer(found, answer.iterations)
 
     def _answer(self, found: Found, steps: int) -> Answer:
@@ -180,25 +181,29 @@ class _Run:
             upper, y, remark = found.best.top, found.best.y, "" if found.is_proved else UNPROVED
         is_closed = upper - self._enclosure.lower <= self._tol * upper
         status = Status.OPTIMAL if is_closed and found.status == Status.STALLED else found.status
-        return Answer(status, y, None, Accuracy(upper), steps, [], remark)
+        method = "+".join(self._methods)
+        return Answer(status, y, None, Accuracy(upper), steps, [], remark, method=method)
 
     def result(self, answer: Answer, limits: Limits) -> ThetaResult:
         n, enclosure, solved_at = self._graph.vertices, self._enclosure, limits.elapsed
         upper, certified = max(answer.accuracy.objective, enclosure.lower), not answer.remark
-        for _ in range(min(MOST_ROUNDINGS, ROUNDED_VERTICES // n) * bool(enclosure.factor.size)):
-            if answer.status in CUT_SHORT or len(enclosure.sets.best) + 1 > upper:
-                break
-            enclosure.sets.round(enclosure.factor)
+        rounds = min(MOST_ROUNDINGS, ROUNDED_VERTICES // n) * bool(enclosure.factor.size)
+        with EarlyStop() as stop:
+            for _ in range(0 if answer.status in CUT_SHORT else rounds):
+                if len(enclosure.sets.best) + 1 > upper:
+                    break
+                enclosure.sets.round(enclosure.factor)
         stable_set, lower = enclosure.sets.best, min(enclosure.lower, upper)
         gap = (upper - lower) / upper
         unfinished = answer.status if answer.status in CUT_SHORT else Status.STALLED
-        status = Status.OPTIMAL if gap <= self._tol else unfinished
+        is_optimal = gap <= self._tol and unfinished != Status.INTERRUPTED
+        status = stop.status or (Status.OPTIMAL if is_optimal else unfinished)
         remark = "" if certified else "; the bound rests on an iterative eigenvalue"
         is_a_set = len(stable_set) >= enclosure.value
         members = np.bincount(stable_set, minlength=n)[:, None] / math.sqrt(len(stable_set))
         return ThetaResult(
             status=status,
-            message=GAP_MESSAGES[status] + remark,
+            message=limits.message(status, GAP_MESSAGES[status]) + remark,
             upper_bound=upper,
             lower_bound=lower,
             gap=gap,
