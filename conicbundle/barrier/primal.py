@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from conicbundle.barrier.cones.base import Cone, Primal
 from conicbundle.barrier.cones.matrix import MatrixCone
+from conicbundle.barrier.cones.sparse import SparsePrimal
 from conicbundle.barrier.cones.vector import Nonnegative
 from conicbundle.runtime.arrays import Floats, Indices, Sparse, as_floats
 from conicbundle.runtime.errors import InputError
@@ -54,6 +55,13 @@ class ImplicitMatrix:
         inside = [part for part in self._products if first <= part.vertices[0] < end]
         products = [part._replace(vertices=part.vertices - first) for part in inside]
         return ImplicitMatrix(self._stored[first:end, first:end], products)
+
+    @property
+    def _is_dense(self) -> bool:
+        """Whether the barrier method has stored a large part of its entries."""
+        dense = [part for part in self._products if not isinstance(part.multiply, SparsePrimal)]
+        stored = self._stored.nnz + sum(len(part.vertices) ** 2 for part in dense)
+        return bool(3 * stored >= self.shape[0] ** 2)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -17,6 +17,7 @@ from conicbundle.proof.definiteness import Orderings
 from conicbundle.runtime.archive import save_arrays
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.atomic import FilePath
+from conicbundle.runtime.limits import Limits
 from conicbundle.runtime.plotting import convergence_figure
 from conicbundle.runtime.progress import History
 from conicbundle.runtime.result import Result
@@ -25,6 +26,7 @@ from conicbundle.runtime.status import LIMIT_MESSAGES, Status
 from conicbundle.sdp.factored import Factored
 from conicbundle.sdp.hermitian import HermitianMatrix
 from conicbundle.sdp.problem import SemidefiniteProgram
+from conicbundle.sdp.saving import MOST_DENSE_ENTRIES, barrier_arrays, factor_arrays
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -128,30 +130,37 @@ class SDPResult(Result):
         return convergence_figure(self.history, ["objective"], ["gap"], title, path)
 
     def save(self, path: FilePath) -> None:
-        """Write y and the dense blocks X1, X2, … as .npz. A diagonal block is a vector.
+        """Write y and X as .npz. A `path` that ends in .csv gets y as a table.
 
-        A `path` that ends in .csv gets y as a table.
+        Small blocks are dense, as X1, X2, …; docs/sdp.md gives the factors of large ones.
         """
         if is_csv(path):
             names = [f"y{k}" for k in range(1, len(self.y) + 1)]
             save_csv(path, {"variable": names, "value": self.y.tolist()})
             return
-        blocks = {
-            f"X{number}": block.toarray() if span.size > 0 else block.diagonal()
-            for number, (span, block) in enumerate(
-                zip(self._problem.spans, self.X or [], strict=False), 1
-            )
-        }
-        save_arrays(
-            path, {"status": str(self.status), "objective": self.objective, "y": self.y, **blocks}
-        )
+        arrays: dict[str, Any] = {"status": str(self.status), "objective": self.objective}
+        spans, X = self._problem.spans, self._answer.X
+        is_small = sum(max(span.size, 0) ** 2 for span in spans) <= MOST_DENSE_ENTRIES
+        for number, (span, block) in enumerate(zip(spans, self.X or [], strict=False), 1):
+            own = factor_arrays(X, span) if isinstance(X, Factored) and span.size > 0 else {}
+            real = block._real if isinstance(block, HermitianMatrix) else block
+            if span.size < 0:
+                own["X"] = block.diagonal()
+            elif is_small or (not own and real._is_dense):
+                own["X"] = block.toarray()
+            elif not own:
+                own = barrier_arrays(real)
+            arrays |= {f"{name}{number}": array for name, array in own.items()}
+        save_arrays(path, arrays | {"y": self.y})
 
 
-def make_result(problem: SemidefiniteProgram, answer: Answer, seconds: float) -> SDPResult:
+def make_result(problem: SemidefiniteProgram, answer: Answer, limits: Limits) -> SDPResult:
     endless = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
     return SDPResult(
         status=answer.status,
-        message="; ".join(filter(None, [_MESSAGES[answer.status], answer.remark])),
+        message="; ".join(
+            filter(None, [limits.message(answer.status, _MESSAGES[answer.status]), answer.remark])
+        ),
         objective=endless.get(answer.status, answer.accuracy.objective),
         primal_objective=answer.accuracy.primal_objective,
         errors=answer.accuracy.errors,
@@ -159,7 +168,7 @@ def make_result(problem: SemidefiniteProgram, answer: Answer, seconds: float) ->
         reason=answer.reason,
         trace_bound_binding=answer.trace_bound_binding,
         iterations=answer.iterations,
-        seconds=seconds,
+        seconds=limits.elapsed,
         y=answer.y,
         history=answer.history,
         _problem=problem,

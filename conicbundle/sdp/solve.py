@@ -98,7 +98,7 @@ def solve_sdp(
         warm = None if start is None else as_warm_start(start, problem)
         job = Job(problem, tol, limits, memory, options, trace_bound, warm, seed, verbose)
         answer = job.solve(method)
-    return make_result(problem, answer, limits.elapsed)
+    return make_result(problem, answer, limits)
 
 
 def implied_method(method: str, trace_bound: float | None, options: BarrierOptions) -> str:
