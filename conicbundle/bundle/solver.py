@@ -248,7 +248,7 @@ class BundleSolver:
             termination=TerminationTest(
                 lambda value, unit: tol * (unit + abs(value)), self._gradient_tol
             ),
-            solver=SubproblemSolver(kkt.back_end, may_pivot=kkt.may_pivot),
+            solver=SubproblemSolver(kkt),
             earlier=counts,
         )
         self._status = None

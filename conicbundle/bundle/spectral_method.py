@@ -113,7 +113,7 @@ class SpectralBundle(Method):
             limits,
             control=KiwielControl(self._least_weight),
             termination=TerminationTest(lambda value, _unit: tolerance(value)),
-            solver=SubproblemSolver(kkt.back_end, may_pivot=kkt.may_pivot),
+            solver=SubproblemSolver(kkt),
             earlier=counts,
             decrease=decrease,
         )

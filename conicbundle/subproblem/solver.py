@@ -12,7 +12,9 @@ from conicbundle.subproblem.active_set import ActiveSet, fits_in_memory
 from conicbundle.subproblem.interior_point import solve_subproblem
 from conicbundle.subproblem.iterate import Guess, steepest_gradient
 from conicbundle.subproblem.kkt.auto import direct_work
+from conicbundle.subproblem.kkt.by_name import KKTOption
 from conicbundle.subproblem.kkt.system import KKTSolver
+from conicbundle.subproblem.kkt.unreduced import unreduced_order
 from conicbundle.subproblem.problem import Subproblem
 from conicbundle.subproblem.screening import ScreenedSolution, working_variables
 from conicbundle.subproblem.solution import Accuracy, Solution
@@ -21,13 +23,15 @@ PIVOTED_GAP = 0.1
 # Work is counted in flops at the speed of a large matrix product, so that runs repeat.
 PIVOT_SLOWDOWN, PIVOTS_PER_CONSTRAINT = 10, 0.02
 NEWTON_SYSTEMS, SYSTEM_OVERHEAD = 6, 3e7
+# The orders at which a dense elimination of a Newton system takes a millisecond, and 0.1 s.
+SMALL_ORDER, LARGE_ORDER = 300, 1500
 
 
 class SubproblemSolver:
     """Solves a run of subproblems in the same variables, each with the help of the last."""
 
-    def __init__(self, kkt: KKTSolver, *, may_pivot: bool) -> None:
-        self._kkt, self._may_pivot = kkt, may_pivot
+    def __init__(self, option: KKTOption) -> None:
+        self._option, self._is_ill_conditioned = option, False
         self._active_set: ActiveSet | None = None
         self._last: Solution | None = None
         self._failures = self._pause = 0
@@ -49,11 +53,32 @@ class SubproblemSolver:
         self._pause -= 1
         pivots = self._pause < 0 and self._prefers_pivots(problem)
         solution = self._pivot(problem, accuracy, limits) if pivots else None
-        self._last = solution or self._follow_path(problem, decrease, accuracy, limits)
-        return self._last
+        fallback = self._fallback_for(problem, accuracy)
+        if solution is None and not (fallback and self._is_ill_conditioned):
+            solution = self._follow_path(problem, self._option.back_end, decrease, accuracy, limits)
+        if fallback and (solution is None or (not solution.converged and limits.remaining)):
+            self._is_ill_conditioned, patient = True, accuracy._replace(is_optional=False)
+            other = self._follow_path(problem, fallback, decrease, patient, limits)
+            solution = other if other.converged or solution is None else solution
+        assert solution is not None
+        self._last = solution
+        return solution
+
+    def _fallback_for(self, problem: Subproblem, accuracy: Accuracy) -> KKTSolver | None:
+        """It is worth its cost only for a polyhedral subproblem that is needed, or a small one."""
+        order = unreduced_order(problem)
+        is_worth_it = order <= SMALL_ORDER or (
+            order <= LARGE_ORDER and not accuracy.is_optional and problem.vector_rows is not None
+        )
+        return self._option.fallback if is_worth_it else None
 
     def _follow_path(
-        self, problem: Subproblem, decrease: float, accuracy: Accuracy, limits: Limits
+        self,
+        problem: Subproblem,
+        kkt: KKTSolver,
+        decrease: float,
+        accuracy: Accuracy,
+        limits: Limits,
     ) -> Solution:
         gradient = steepest_gradient(problem) if self._last is None else self._last.model_gradient
         working = working_variables(problem)
@@ -63,7 +88,7 @@ class SubproblemSolver:
         def solve(problem: Subproblem) -> Solution:
             smaller, larger = sorted((problem.variables, problem.outer.rows))
             with blas_threads_for(smaller**2 * larger):
-                return solve_subproblem(problem, self._kkt, guess, accuracy, limits)
+                return solve_subproblem(problem, kkt, guess, accuracy, limits)
 
         return solve(problem) if working is None else ScreenedSolution(problem, working, solve)
 
@@ -87,7 +112,7 @@ class SubproblemSolver:
         return solution
 
     def _prefers_pivots(self, problem: Subproblem) -> bool:
-        if problem.vector_rows is None or not self._may_pivot:
+        if problem.vector_rows is None or not self._option.may_pivot:
             return False
         constraints, size = len(problem.steps.row_lower), problem.variables
         rows = len(problem.constants) + constraints + len(problem.metric.factor)

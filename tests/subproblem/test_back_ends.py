@@ -5,6 +5,7 @@ from conicbundle.runtime.choices import KKT_BACK_ENDS
 from conicbundle.subproblem.kkt.by_name import as_kkt_solver
 from conicbundle.subproblem.kkt.deterministic import long_columns
 from conicbundle.subproblem.kkt.schur import SchurComplement
+from conicbundle.subproblem.kkt.unreduced import UnreducedSolver
 from tests.subproblem.random_subproblems import (
     CONE_MIXES,
     GROUND_SETS,
@@ -31,6 +32,16 @@ def test_every_back_end_matches_a_dense_solve(mix, ground):
             np.testing.assert_allclose(
                 found.step, np.linalg.solve(dense, rhs), atol=1e-6, err_msg=name
             )
+
+
+@pytest.mark.parametrize("ground", GROUND_SETS)
+@pytest.mark.parametrize("mix", CONE_MIXES)
+def test_the_unreduced_elimination_matches_a_dense_solve(mix, ground):
+    rng, solver = np.random.default_rng(1), UnreducedSolver()
+    for sparse in (False, True):
+        system, dense, rhs = random_system(random_subproblem(rng, 9, mix, ground, sparse), rng)
+        solver.update(system)
+        np.testing.assert_allclose(solver.solve(rhs, 0), np.linalg.solve(dense, rhs), atol=1e-6)
 
 
 @pytest.mark.parametrize("name", KKT_BACK_ENDS)

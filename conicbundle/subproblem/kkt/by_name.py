@@ -15,6 +15,7 @@ from conicbundle.subproblem.kkt.nystrom import NystromSolver
 from conicbundle.subproblem.kkt.partial_cholesky import PartialCholeskySolver
 from conicbundle.subproblem.kkt.randomized import RandomizedSolver
 from conicbundle.subproblem.kkt.system import KKTSolver
+from conicbundle.subproblem.kkt.unreduced import UnreducedSolver
 
 _MAKERS: dict[str, Callable[[np.random.Generator], KKTSolver]] = {
     "auto": lambda _: AutomaticSolver(),
@@ -40,6 +41,8 @@ class KKTOption(NamedTuple):
     """What the user's `kkt=` means. Whoever names a back end wants Newton systems for it."""
 
     back_end: KKTSolver
+    fallback: KKTSolver | None
+    """The back end for subproblems that are too ill-conditioned for the first."""
     may_pivot: bool
     """Whether a polyhedral subproblem may be solved by pivoting instead."""
     may_drop_subspace: bool
@@ -47,5 +50,7 @@ class KKTOption(NamedTuple):
 
     @classmethod
     def of(cls, kkt: str | KKTSolver, rng: np.random.Generator) -> "KKTOption":
-        back_end, is_open = as_kkt_solver(kkt, rng), kkt == "auto"
-        return cls(back_end, may_pivot=is_open, may_drop_subspace=is_open)
+        back_end = as_kkt_solver(kkt, rng)
+        if kkt == "auto":
+            return cls(back_end, UnreducedSolver(), may_pivot=True, may_drop_subspace=True)
+        return cls(back_end, None, may_pivot=False, may_drop_subspace=False)
