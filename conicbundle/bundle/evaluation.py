@@ -25,6 +25,20 @@ class OracleError(InputError):
         return type(self)(f"{culprit}: {self}")
 
 
+class ContradictionError(OracleError):
+    """A minorant lies above a value. `mirrored` says so for the function's negative."""
+
+    def __init__(self, message: str, mirrored: str = "") -> None:
+        super().__init__(message)
+        self.mirrored = mirrored
+
+    def mirror(self) -> None:
+        self.args, self.mirrored = (self.mirrored,), str(self)
+
+    def blaming(self, culprit: str) -> "ContradictionError":
+        return ContradictionError(f"{culprit}: {self}", f"{culprit}: {self.mirrored}")
+
+
 class NotFiniteError(OracleError):
     @property
     def overflow(self) -> bool:

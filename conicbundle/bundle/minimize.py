@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from conicbundle.bundle.evaluation import ContradictionError
 from conicbundle.bundle.loop.proximal import MetricLike
 from conicbundle.bundle.problem.compose import Sum
 from conicbundle.bundle.problem.ground_set import BoundsLike, Constraints, EmptyGroundSetError
@@ -124,7 +125,11 @@ def maximize(
 
     The arguments are those of `minimize`. Values, gradients and multipliers have f's own sign.
     """
-    return _solve(-1.0, **locals())
+    try:
+        return _solve(-1.0, **locals())
+    except ContradictionError as error:
+        error.mirror()
+        raise
 
 
 def _solve(

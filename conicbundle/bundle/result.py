@@ -84,6 +84,8 @@ class BundleResult(OptimizeResult):  # type: ignore[misc]
         result.update(
             fun=sign * best.value, history=list(history), **_aggregate_fields(engine, sign)
         )
+        if status == Status.STALLED:
+            result["message"] = _why_stalled(engine)
         result.update(nit=engine.steps, nfev=engine.calls, descent_steps=engine.descents)
         result.__dict__["_state"] = engine_state(engine)
         result.__dict__["_oracles"] = [_reference(term.oracle) for term in objective.terms]
@@ -91,7 +93,8 @@ class BundleResult(OptimizeResult):  # type: ignore[misc]
 
     def plot(self, path: FilePath | None = None) -> Any:
         """A Matplotlib figure of the convergence, which is also saved if a `path` is given."""
-        return convergence_figure(self.history, ["value"], ["decrease"], path=path)
+        gain = "increase" if self.history and "increase" in self.history[0] else "decrease"
+        return convergence_figure(self.history, ["value"], [gain], path=path)
 
     def __repr__(self) -> str:
         shown = ("message", "success", "status", "fun", "x", "nit", "nfev")
@@ -118,6 +121,21 @@ def _reference(oracle: Oracle) -> Any:
         return weakref.ref(origin_of(oracle))
     except TypeError:
         return lambda: None
+
+
+def _why_stalled(engine: Engine) -> str:
+    if engine.proposal and engine.proposal.rounding > engine.tolerance:
+        return (
+            f"rounding errors of about {engine.proposal.rounding:.0e} in the function's values "
+            f"exceed the tolerance of {engine.tolerance:.0e}; raise tol, or lower any very large "
+            "bounds or penalties in the oracle"
+        )
+    if engine.may_be_unbounded:
+        return (
+            f"the function may be unbounded: x has entries of {abs(engine.problem.y).max():.0e}, "
+            "where the oracle's answers are lost in rounding"
+        )
+    return MESSAGES[Status.STALLED]
 
 
 def _aggregate_fields(engine: Engine, sign: float) -> dict[str, Any]:

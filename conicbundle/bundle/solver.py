@@ -58,6 +58,8 @@ COLUMNS = {
     "bundle_size": "d",
     "seconds": "8.2f",
 }
+# The log of `maximize` shows these in their place. Its history has both.
+MIRRORED_COLUMNS = {"kind": "move", "decrease": "increase"}
 
 
 class BundleSolver:
@@ -118,7 +120,9 @@ class BundleSolver:
         rng = random_generator(seed)
         self._tol, self._gradient_tol, self._kkt = tol, gradient_tol, KKTOption.of(kkt, rng)
         self._settings = Settings(rng, self._kkt.may_drop_subspace, executor, individual)
-        self._progress, self._clock = Progress(COLUMNS, verbose), Limits()
+        names = MIRRORED_COLUMNS if self._sign < 0 else {}
+        columns = {names.get(name, name): form for name, form in COLUMNS.items()}
+        self._progress, self._clock = Progress(columns, verbose), Limits()
         self._checkpoint = Checkpoint(checkpoint, checkpoint_interval, resume)
         self._status: Status | None = None
         data = problem.objective, problem.ground_set
@@ -297,6 +301,8 @@ class BundleSolver:
         except OutOfTimeError:
             self._status = Status.TIME_LIMIT
         if (proposal := engine.proposal) is not None and engine.steps > steps:
+            move = "null" if engine.null_steps else "ascent"
+            mirrored = {"move": move, "increase": proposal.decrease} if self._sign < 0 else {}
             self._progress.record(
                 step=engine.steps,
                 kind="null" if engine.null_steps else "descent",
@@ -306,6 +312,7 @@ class BundleSolver:
                 bundle_size=len(proposal.solution.x),
                 seconds=self._clock.elapsed,
                 calls=engine.calls,
+                **mirrored,
             )
         self._save()
         return self._status

@@ -119,3 +119,17 @@ def test_gradient_tol_bounds_the_violation_of_the_recovered_point(gradient_tol, 
 def test_bad_goals(options):
     with pytest.raises(cb.InputError, match=next(iter(options))):
         cb.minimize(Distance(), np.zeros(2), **options)
+
+
+def test_an_error_of_maximize_has_the_users_sign_and_words():
+    with pytest.raises(cb.OracleError, match=r"below the value 997\b.*not concave.*supergradient"):
+        cb.maximize(lambda y: (1000 - abs(y - 1).sum(), np.sign(y - 1)), np.zeros(3))
+
+
+def test_the_log_of_maximize_has_the_users_sign_and_words(capsys):
+    result = cb.maximize(lambda y: (7 - abs(y - 1).sum(), -np.sign(y - 1)), [0, 3], verbose=True)
+    log = capsys.readouterr().err
+    assert all(word in log for word in ("increase", "ascent"))
+    assert not any(word in log for word in ("decrease", "descent"))
+    assert float(log.splitlines()[-1].split()[2]) == pytest.approx(7)
+    assert {row["kind"] for row in result.history} <= {"descent", "null"}

@@ -22,8 +22,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicbundle.bundle.evaluation import Evaluation, NotFiniteError, Request
+from conicbundle.bundle.evaluation import ContradictionError, Evaluation, NotFiniteError, Request
 from conicbundle.bundle.loop.distance import RecentCentres
+from conicbundle.bundle.loop.divergence import Divergence
 from conicbundle.bundle.loop.domain import (
     Anchor,
     cuts_of,
@@ -60,7 +61,6 @@ MOST_FAILURES = 8
 # With exact values and minorants, every descent step reaches a new low. Rounding can lift the model
 # above the function, and any step then seems to descend from the model's value.
 MOST_NULL_STEPS, MOST_IDLE_DESCENTS = 2000, 50
-FARTHEST = 1e14  # times the size of the start, beyond which the function counts as unbounded
 
 
 class Problem(NamedTuple):
@@ -129,14 +129,24 @@ class Engine:
         expected = expected if decrease is None else min(expected, 10 * decrease)
         self._expected = max(expected, self.tolerance)
         self._recent, self._anchor = RecentCentres(y, self.steps), Anchor(y, function.value)
-        self._farthest, self._overflows, self._last_overflow = FARTHEST * (1 + abs(y).max()), 0, 0
+        self._divergence, self._overflows, self._last_overflow = Divergence(y), 0, 0
 
     def step(self, limits: Limits) -> Status | None:
         """Take a descent step or a null step, or return the reason why there is none to take."""
+        try:
+            return self._step(limits)
+        except ContradictionError:
+            if self.may_be_unbounded:
+                return Status.STALLED
+            raise
+
+    def _step(self, limits: Limits) -> Status | None:
         function, test, failures = self.function, self._termination, 0
         gap = self._look_ahead(limits)
         while failures < MOST_FAILURES:
             proposal, tolerance = self._solve_subproblem(gap, limits), self.tolerance
+            if proposal.rounding > tolerance:  # The run then goes as far as the arithmetic allows.
+                tolerance = 4 * proposal.rounding
             if not limits.remaining:
                 return Status.TIME_LIMIT
             scale = max(proposal.nominal_decrease, test.least_decrease(tolerance))
@@ -175,6 +185,10 @@ class Engine:
     @property
     def calls(self) -> int:
         return self._earlier_calls + self.function.calls
+
+    @property
+    def may_be_unbounded(self) -> bool:
+        return self._divergence.is_suspected(self._recent.distance, self._unit + abs(self.value))
 
     @property
     def counts(self) -> Counts:
@@ -221,7 +235,8 @@ class Engine:
         return GAP_AFTER_LOOKING_AHEAD
 
     def _solve_subproblem(self, gap: float, limits: Limits) -> Proposal:
-        assembly, least = self.function.assembly(), self._termination.least_decrease(self.tolerance)
+        assembly, last = self.function.assembly(), self.proposal
+        least = self._termination.least_decrease(max(self.tolerance, last.rounding if last else 0))
         proximal, ground_set, view = self._next_proximal, self.ground_set, self._view
         if view.point is not assembly.centre.y or view.ground_set is not ground_set:
             view = self._view = ground_set.seen_from(assembly.centre.y)
@@ -229,7 +244,9 @@ class Engine:
         is_optional = self._termination.is_probing and self.function.rests_on_cuts
         accuracy = Accuracy(gap, least / 20, view.tolerances, is_optional)
         solution = self._solver.solve(problem, self._expected, accuracy, limits)
-        proposal = Proposal(assembly, ground_set, solution, proximal.metric, proximal.weight.value)
+        proposal = Proposal(
+            assembly, ground_set, solution, proximal.metric, proximal.weight.value, self._unit
+        )
         self._expected = max(proposal.nominal_decrease, least / 10)
         return proposal
 
@@ -288,6 +305,7 @@ class Engine:
         cut_error = 0.0 if descent else centre_value - function.newest_minorant_at_centre()
         step = Step(proposal, predicted, achieved, descent, cut_error)
         self._termination.observe(step)
+        self._divergence.observe(step)
         if not self._termination.is_probing:
             weight, distance = self._next_proximal.weight, self._recent.distance
             weight = self._control.next_weight(weight, step, distance)
@@ -313,7 +331,7 @@ class Engine:
         function = self.function
         if penalties_exhausted(self._first.objective, function.objective):
             return Status.INFEASIBLE
-        if not self.null_steps and abs(function.centre.y).max() > self._farthest:
+        if not self.null_steps and self._divergence.is_evident(function.centre.y):
             return Status.UNBOUNDED
         is_stuck = self.null_steps > MOST_NULL_STEPS or function.idle_descents > MOST_IDLE_DESCENTS
         return Status.STALLED if is_stuck else None
@@ -336,7 +354,10 @@ class Engine:
                 self._termination.restart()
                 return None
         self.proposal = passed
-        return Status.OPTIMAL if function.error <= self.tolerance else Status.STALLED
+        # An aggregate above the function shows noise in the oracle's answers.
+        noise = passed.assembly.centre_value - passed.error - function.value
+        is_accurate = max(function.error, passed.rounding, noise) <= self.tolerance
+        return Status.OPTIMAL if is_accurate else Status.STALLED
 
     def _strengthen_penalties(self, proposal: Proposal, factor: float) -> bool:
         objective, centre = self.function.objective, self.function.centre

@@ -33,9 +33,10 @@ class Proposal:
         solution: Solution,
         metric: Metric,
         weight: float,
+        unit: float,
     ) -> None:
         self.assembly, self.ground_set, self.solution = assembly, ground_set, solution
-        self.weight, self._bend = weight, 0.0
+        self.weight, self._unit, self._bend = weight, unit, 0.0
         self._weights: list[Weights] = []
         self._turn: Floats | None = None
         """What the step adds to the quadratic term's gradient."""
@@ -87,12 +88,15 @@ class Proposal:
 
     @cached_property
     def rounding(self) -> float:
-        """What rounding may add to ε, which is the difference of much larger numbers."""
+        """What rounding may add to ε, which is the difference of much larger numbers.
+
+        It has a floor, or a function that vanishes at the origin would be followed to underflow.
+        """
         parts, objective = self.assembly.parts, self.assembly.objective
         triples = zip(parts, self.weights, self.assembly.multipliers(self.solution), strict=True)
         sizes = [share * part.model.magnitude(weights) for part, weights, share in triples]
-        linear = objective.linear_part(self.assembly.centre.y)
-        return EPSILON / 2 * (sum(sizes) + abs(linear) + abs(self.assembly.centre_value))
+        sizes += [objective.linear_part(self.assembly.centre.y), self.assembly.centre_value]
+        return EPSILON / 2 * (sum(map(abs, sizes)) + EPSILON * self._unit)
 
     def primals(self) -> list[Any]:
         """Each term's aggregate of primal data."""

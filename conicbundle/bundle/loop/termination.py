@@ -73,9 +73,7 @@ class TerminationTest:
             holds_for_any_step = error + norm**2 / least_weight <= tolerance
             if holds_for_any_step or self._probes >= PROBES or not is_solved:
                 return None
-        least = self.least_decrease(tolerance) if is_solved else tolerance
-        if least < proposal.nominal_decrease <= tolerance:
-            least = max(least, proposal.rounding)
+        least = max(self.least_decrease(tolerance), proposal.rounding) if is_solved else tolerance
         if proposal.nominal_decrease > least:
             return proposal.weight
         if proposal.weight <= least_weight:

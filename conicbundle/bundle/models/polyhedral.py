@@ -16,7 +16,7 @@ from conicbundle._kernels.subproblem.vectors import (
     dense_rows,
     sparse_rows,
 )
-from conicbundle.bundle.evaluation import NOISE, Evaluation, OracleError
+from conicbundle.bundle.evaluation import NOISE, ContradictionError, Evaluation
 from conicbundle.bundle.models.model import Model, Weights
 from conicbundle.bundle.models.primal_data import combine, pack, unpack
 from conicbundle.linalg.rows import VectorRows
@@ -140,12 +140,20 @@ def _check_below(bundle: Bundle, centre: Floats, ceiling: float) -> None:
         raise _contradiction(bundle.height - ceiling, ceiling)
 
 
-def _contradiction(excess: float, value: float) -> OracleError:
-    fact = f"a minorant lies {excess:.3g} above the value {value:.9g}"
-    fault = "the function is not convex (not concave, to maximize), or a subgradient is wrong"
-    if excess > SOLVERS_GAP * abs(value):
-        return OracleError(f"{fact}: {fault}")
-    return OracleError(
-        f"{fact}, which is {excess / abs(value):.1g} of it. If the oracle is inexact, as a solver "
-        f"that stops at a gap is, return Evaluation(value, minorants, error=gap). If not, {fault}"
+def _contradiction(excess: float, value: float) -> ContradictionError:
+    def worded(fact: str, shape: str, gradient: str) -> str:
+        fault = f"the function is not {shape}, or a {gradient} is wrong"
+        if excess > SOLVERS_GAP * abs(value):
+            return f"{fact}: {fault}"
+        return (
+            f"{fact}, which is {excess / abs(value):.1g} of it. If the oracle is inexact, as a "
+            "solver that stops at a gap is, return Evaluation(value, minorants, error=gap). "
+            f"If not, {fault}"
+        )
+
+    above = f"a minorant lies {excess:.3g} above the value {value:.9g}"
+    below = f"a linearisation lies {excess:.3g} below the value {0 - value:.9g}"
+    return ContradictionError(
+        worded(above, "convex", "subgradient"),
+        worded(below, "concave, as maximize needs", "supergradient"),
     )
