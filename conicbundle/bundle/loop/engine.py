@@ -34,7 +34,11 @@ from conicbundle.bundle.loop.domain import (
 )
 from conicbundle.bundle.loop.lookahead import Lookahead
 from conicbundle.bundle.loop.modelled import ModelledFunction
-from conicbundle.bundle.loop.penalties import penalties_exhausted, with_stronger_penalties
+from conicbundle.bundle.loop.penalties import (
+    allowed_at_the_end,
+    penalties_exhausted,
+    with_stronger_penalties,
+)
 from conicbundle.bundle.loop.proposal import Proposal, Step
 from conicbundle.bundle.loop.proximal import ProximalTerm
 from conicbundle.bundle.loop.proximity import ProximityControl, Weight
@@ -315,7 +319,7 @@ class Engine:
             # An exact quadratic model converges too fast for its way to say what is left.
             if function.rests_on_cuts or function.objective.hessian is None:
                 self._recent.add(y, self.steps + 1, self.proximal.shape)
-            self._strengthen_penalties(proposal, 2)
+            self._strengthen_penalties(proposal, self.tolerance / 10, 2)
             if self.ground_set.cuts is not None:
                 self._anchor = self._anchor.joined(y, candidate.value)
                 self.ground_set = without_idle_cuts(self.ground_set, proposal.solution.s)
@@ -341,7 +345,8 @@ class Engine:
         function, passed = self.function, self._termination.passed
         if passed is None:
             return Status.STALLED
-        if self._strengthen_penalties(passed, 10):
+        allowed = allowed_at_the_end(self._first.objective, function.objective, self.tolerance)
+        if self._strengthen_penalties(passed, allowed, 10):
             self._solve_next_with(10 * self.proximal.weight.value)
             return self._diagnosis()
         if not function.is_verified:
@@ -359,9 +364,11 @@ class Engine:
         is_accurate = max(function.error, passed.rounding, noise) <= self.tolerance
         return Status.OPTIMAL if is_accurate else Status.STALLED
 
-    def _strengthen_penalties(self, proposal: Proposal, factor: float) -> bool:
+    def _strengthen_penalties(
+        self, proposal: Proposal, allowed: Floats | float, factor: float
+    ) -> bool:
         objective, centre = self.function.objective, self.function.centre
-        stronger = with_stronger_penalties(objective, centre, proposal, self.tolerance, factor)
+        stronger = with_stronger_penalties(objective, centre, proposal, allowed, factor)
         if stronger is not None:
             self.function.reweigh(stronger)
             self._termination.restart()

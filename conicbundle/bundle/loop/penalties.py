@@ -4,25 +4,34 @@ import numpy as np
 
 from conicbundle.bundle.loop.proposal import Proposal
 from conicbundle.bundle.problem.objective import Objective, Point
+from conicbundle.runtime.arrays import Floats
 
 NEARLY_ALL = 0.9
 MOST_GROWTH = 1e12
 
 
 def with_stronger_penalties(
-    objective: Objective, centre: Point, proposal: Proposal, tolerance: float, factor: float
+    objective: Objective, centre: Point, proposal: Proposal, allowed: Floats | float, factor: float
 ) -> Objective | None:
-    """Raise each gamma that its multiplier uses up while its constraint is violated, if any."""
+    """Raise each gamma that its multiplier uses up, if its penalty is more than `allowed`."""
     if not len(objective.adaptive):
         return None
     adaptive = np.isin(np.arange(len(objective.terms)), objective.adaptive)
     used_up = proposal.term_multipliers() > NEARLY_ALL * objective.weights
-    weak = adaptive & used_up & (objective.weights * centre.values > tolerance / 10)
+    weak = adaptive & used_up & (objective.weights * centre.values > allowed)
     return (
         objective.with_weights(objective.weights * np.where(weak, factor, 1))
         if weak.any()
         else None
     )
+
+
+def allowed_at_the_end(first: Objective, now: Objective, tolerance: float) -> Floats:
+    """A violation costs its multiplier, which may be far above a gamma that is used up.
+
+    So none is allowed until gamma has grown much. Beyond that, there may be no multiplier at all.
+    """
+    return np.where(now.weights < MOST_GROWTH**0.5 * first.weights, 0, tolerance / 10)
 
 
 def penalties_exhausted(first: Objective, now: Objective) -> bool:

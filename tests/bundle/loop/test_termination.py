@@ -68,3 +68,16 @@ def test_a_loose_tolerance_holds_in_a_narrow_valley(size, seed):
     result = cb.minimize(f, np.zeros(size), tol=1e-2)
     assert result.status == "optimal"
     assert result.fun - minimum <= 1e-2 * (1 + minimum)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-4, 1e-7])
+def test_an_adaptive_penalty_holds_in_a_small_unit(unit):
+    below_one = cb.Penalty(lambda y: (unit * (y[0] - 1), [unit]), adaptive=True)
+    result = cb.minimize(below_one, [0.0], linear=[-1], bounds=(0, 2), tol=1e-3)
+    assert (result.status, result.fun) == ("optimal", pytest.approx(-1, abs=2e-3))
+
+
+def test_an_adaptive_penalty_without_a_multiplier_is_not_infeasible():
+    origin = cb.Penalty(lambda y: (y @ y, 2 * y), adaptive=True)
+    result = cb.minimize(origin, np.ones(2), linear=[3, 4], tol=1e-3)
+    assert (result.status, result.fun) == ("optimal", pytest.approx(0, abs=2e-3))
