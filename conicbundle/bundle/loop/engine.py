@@ -316,9 +316,7 @@ class Engine:
             self.proximal = self._next_proximal = self.proximal.after(step, weight, function)
             self._expected *= max(1, proposal.weight / self.proximal.weight.value)
         if descent:
-            # An exact quadratic model converges too fast for its way to say what is left.
-            if function.rests_on_cuts or function.objective.hessian is None:
-                self._recent.add(y, self.steps + 1, self.proximal.shape)
+            self._recent.add(y, self.steps + 1, self.proximal.shape)
             self._strengthen_penalties(proposal, self.tolerance / 10, 2)
             if self.ground_set.cuts is not None:
                 self._anchor = self._anchor.joined(y, candidate.value)

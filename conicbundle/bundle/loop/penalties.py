@@ -6,18 +6,23 @@ from conicbundle.bundle.loop.proposal import Proposal
 from conicbundle.bundle.problem.objective import Objective, Point
 from conicbundle.runtime.arrays import Floats
 
-NEARLY_ALL = 0.9
+# If gamma is twice the multiplier, a violation gains no more than the objective's own error.
+USED_UP = 0.5
 MOST_GROWTH = 1e12
 
 
 def with_stronger_penalties(
     objective: Objective, centre: Point, proposal: Proposal, allowed: Floats | float, factor: float
 ) -> Objective | None:
-    """Raise each gamma that its multiplier uses up, if its penalty is more than `allowed`."""
+    """Raise each gamma that its multiplier uses up, if its penalty is more than `allowed`.
+
+    A violation that is mere rounding would stay at any gamma.
+    """
     if not len(objective.adaptive):
         return None
     adaptive = np.isin(np.arange(len(objective.terms)), objective.adaptive)
-    used_up = proposal.term_multipliers() > NEARLY_ALL * objective.weights
+    used_up = proposal.term_multipliers() > USED_UP * objective.weights
+    allowed = np.maximum(allowed, 100 * proposal.rounding)
     weak = adaptive & used_up & (objective.weights * centre.values > allowed)
     return (
         objective.with_weights(objective.weights * np.where(weak, factor, 1))
