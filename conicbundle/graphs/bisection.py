@@ -37,6 +37,8 @@ def bisection(
     graph, weights = with_vertex_weights(graph, vertex_weights)
     if weights is None:
         return solve_partitioning(graph, Balance.of_counts(graph.vertices, difference), chosen)
-    if chosen.method == "barrier" or chosen.cuts is not None:
-        raise InputError("vertex weights go neither with the barrier method nor with cuts")
+    if chosen.method == "barrier" or chosen.cuts == "odd-cycle":
+        raise InputError(
+            "vertex weights go neither with the barrier method nor with odd-cycle cuts"
+        )
     return solve_partitioning(graph, Balance.of_weights(weights, difference), chosen)

@@ -24,7 +24,8 @@ def maxcut(graph: GraphLike, **options: Unpack[GraphOptions]) -> GraphResult:
     kkt
         The bundle method's back end: a name or a `KKTSolver`. It implies `method="bundle"`.
     cuts
-        "odd-cycle" tightens the relaxation by cutting planes.
+        "odd-cycle" tightens the relaxation by the inequalities of cycles along edges, and "metric"
+        by those of all cycles of vertices, which a mesh's bisection needs.
     tol
         The relative gap between the two bounds at which the run is `optimal`; 1e-6 by default.
     certify

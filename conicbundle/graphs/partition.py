@@ -9,7 +9,8 @@ import scipy.sparse as sp
 
 from conicbundle.graphs.graph import Graph
 from conicbundle.graphs.relaxation.balance import Balance, Side, common_divisor
-from conicbundle.graphs.relaxation.enclosure import EPSILON, Dual
+from conicbundle.graphs.relaxation.enclosure import EPSILON, Dual, Enclosure
+from conicbundle.graphs.relaxation.flows import FlowProof, proved_bound
 from conicbundle.graphs.relaxation.problem import (
     GAP_FLOOR,
     Relaxation,
@@ -117,6 +118,17 @@ class Partitioning:
             limits = () if dual.cuts is None else dual.cuts.limits
             costs.append(math.fsum(arrays["cut_multipliers"] * limits))
         return arrays, sense * (math.fsum(costs) + EPSILON * math.fsum(map(abs, costs))) + 0.0
+
+    def flow_proof(self, enclosure: Enclosure, semidefinite: float) -> FlowProof | None:
+        """The flows in the graph's units, if they prove more than the semidefinite bound."""
+        found = enclosure.by_flows
+        if self._balance is None or found is None or found.value >= enclosure.dual.value:
+            return None
+        levels, scale = found.flows.levels / self._size_unit, 4 * self._unit * found.flows.scale
+        flows = found.flows._replace(levels=levels, scale=scale)
+        bound = proved_bound(flows, self._graph, self._balance)
+        proof = FlowProof(flows, bound, semidefinite, enclosure.dual.certified)
+        return proof if bound > semidefinite else None
 
     def _rounding(self, own: Floats, dual: Dual) -> Floats:
         """What covers every rounding between the source's weights and the saved multipliers."""

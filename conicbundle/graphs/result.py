@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conicbundle.graphs.phases.phase import PhaseRecord
+from conicbundle.graphs.relaxation.flows import FlowProof
 from conicbundle.runtime.arrays import Floats, Indices
 from conicbundle.runtime.result import SAVED, BoundsResult
 
@@ -31,7 +32,9 @@ class GraphResult(BoundsResult):
     t, difference, vertex_weights
         For a bisection: the balance's multiplier, how far the sides may differ, and in what.
     cut_starts, cut_edges, cut_signs, cut_multipliers, shrinkage
-        The odd-cycle inequalities with their multipliers, and the θ that brings VVᵀ within them.
+        The cycle inequalities with their multipliers, and the θ that brings VVᵀ within them.
+    flows
+        With `cuts="metric"`, the flows that prove a bisection's bound where y proves less.
     """
 
     cut: float = field(metadata=SAVED)
@@ -53,6 +56,14 @@ class GraphResult(BoundsResult):
     cut_edges: Indices | None = field(default=None, repr=False, metadata=SAVED)
     cut_signs: NDArray[np.int8] | None = field(default=None, repr=False, metadata=SAVED)
     cut_multipliers: Floats | None = field(default=None, repr=False, metadata=SAVED)
+    flows: FlowProof | None = field(default=None, repr=False)
+
+    def _arrays(self) -> dict[str, Any]:
+        """The flows are too large for a solution, whose `lower_bound` is always that of its y."""
+        if (proof := self.flows) is None:
+            return super()._arrays()
+        own = {"lower_bound": proof.semidefinite, "certified": proof.semidefinite_is_certified}
+        return super()._arrays() | own | {"flow_bound": proof.bound}
 
     def _table(self) -> dict[str, Sequence[Any]]:
         return {"vertex": self.labels, "side": self.side.tolist()}

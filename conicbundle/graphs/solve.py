@@ -45,6 +45,7 @@ def solve_partitioning(
         dual, stop = outcome.enclosure.dual, EarlyStop()
         with_cuts = options.cuts is not None
         certificate, bound = stop.complete(lambda: problem.certificate(dual, with_cuts=with_cuts))
+        proof = stop.complete(lambda: problem.flow_proof(outcome.enclosure, bound))
         solved_at = schedule.limits.elapsed
 
         def rounded() -> Side:
@@ -63,12 +64,15 @@ def solve_partitioning(
 
     as_primal = Primal(cut, side[:, None].astype(np.float64))
     primal = stop.complete(lambda: _best_primal(problem, outcome, as_primal))
-    proved = bound if dual.certified else problem.sense * math.inf
+    bound, certified = (bound, dual.certified) if proof is None else (proof.bound, True)
+    proved = bound if certified else problem.sense * math.inf
     is_best = stop.complete(lambda: problem.is_best(side, cut, proved))
-    outcome = outcome._replace(status=stop.status or outcome.status)
+    reason = None if certified else outcome.reason_against_proof
+    outcome = outcome._replace(status=stop.status or outcome.status, reason_against_proof=reason)
     return GraphResult(
         **_verdict(problem, outcome, primal.value, bound, options.tol, schedule.limits),
-        certified=dual.certified,
+        certified=certified,
+        flows=proof,
         cut=cut,
         cut_is_optimal=is_best,
         vertices=graph.vertices,

@@ -71,10 +71,13 @@ class BoundsResult(Result, ABC):
         """Write the solution to `path`: as a .csv table, or with the bounds' arrays as .npz."""
         if is_csv(path):
             save_csv(path, self._table())
-            return
+        else:
+            save_arrays(path, self._arrays())
+
+    def _arrays(self) -> dict[str, Any]:
         arrays = {each.name: getattr(self, each.name) for each in fields(self) if each.metadata}
         present = {name: array for name, array in arrays.items() if array is not None}
-        save_arrays(path, present | {"labels": self._saved_labels()})
+        return present | {"labels": self._saved_labels()}
 
     def plot(self, path: FilePath | None = None, *, title: str = "") -> "Figure":
         """A Matplotlib figure of the convergence with a `title`, also saved to any `path`."""

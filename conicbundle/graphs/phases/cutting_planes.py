@@ -9,7 +9,6 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from conicbundle.graphs.cuts.odd_cycles import OddCycles, cycle_limits
 from conicbundle.graphs.cuts.within_cuts import Shrinking
@@ -45,15 +44,15 @@ class CuttingPlanePhase(EigenvaluePhase):
 
     def __init__(self, context: Context, start: Estimate | None, state: State | None) -> None:
         relaxation = context.enclosure.relaxation
-        self._separator = OddCycles(relaxation, context.rng)
-        self._shrinking = Shrinking(relaxation, self._separator)
+        cuts = self._without_cuts(context)
+        self._separate_on(cuts := cuts if state is None else _unpacked(state, cuts), context)
         self._search = Search.of(relaxation.cost, relaxation.balance, context.rng, context.limits)
         by_low_rank = context.kkt == "auto" and relaxation.order >= FEWEST_LOW_RANK_VERTICES
-        super().__init__(context, start, state, cuts=self._saved(state), by_low_rank=by_low_rank)
+        super().__init__(context, start, state, cuts=cuts, by_low_rank=by_low_rank)
         self._best, self._least_value = super().estimate(), self._method.point.value
         if state is not None and "best" in state:
             best = state["best"]
-            self._best = Estimate(best["y"], self._best.factor, self._saved(best), best["z"])
+            self._best = Estimate(best["y"], self._best.factor, _unpacked(best, cuts), best["z"])
             self._least_value = float(best["value"])
         self._first_value = self._value_at_last_drop = self._value
         self._least_values: deque[float] = deque(maxlen=WINDOW)
@@ -72,11 +71,15 @@ class CuttingPlanePhase(EigenvaluePhase):
         best = {"y": y, "z": z, "value": self._least_value, **_packed(cuts)}
         return super().state() | _packed(self._cuts) | {"best": best}
 
-    def _saved(self, state: State | None) -> Cuts:
-        pairs = self._separator.tails, self._separator.heads
-        rows = sp.csr_array((0, len(pairs[0]))) if state is None else unpack_matrix(state["cuts"])
-        # Earlier releases knew only odd cycles, and saved no right-hand sides.
-        return Cuts(*pairs, rows, (state or {}).get("limits", cycle_limits(rows)))
+    def _without_cuts(self, context: Context) -> Cuts:
+        edges = OddCycles(context.enclosure.relaxation, context.rng)
+        return Cuts.none(edges.tails, edges.heads)
+
+    def _separate_on(self, cuts: Cuts, context: Context) -> None:
+        """From now on, cycles run along the pairs that these cuts have."""
+        relaxation = context.enclosure.relaxation
+        self._separator = OddCycles(relaxation, context.rng, (cuts.tails, cuts.heads))
+        self._shrinking = Shrinking(relaxation, self._separator)
 
     def _offer_primal(self) -> float:
         """The value within the cuts at hand. The others are checked if it would close the gap."""
@@ -122,13 +125,15 @@ class CuttingPlanePhase(EigenvaluePhase):
     def _has_tailed_off(self) -> bool:
         enclosure, least = self._context.enclosure, self._least_value
         self._least_values.append(least)
-        units = enclosure.relaxation.units
-        slow = max(
+        expected = min(self._slow_gain(), max(least - enclosure.primal.value, 0) / 2)
+        return len(self._least_values) == WINDOW and self._least_values[0] - least <= expected
+
+    def _slow_gain(self) -> float:
+        least, units = self._least_value, self._context.enclosure.relaxation.units
+        return max(
             OF_THE_GAIN * (self._first_value - least),
             OF_THE_BOUND * abs(units.of(least) / units.factor),
         )
-        expected = min(slow, max(least - enclosure.primal.value, 0) / 2)
-        return len(self._least_values) == WINDOW and self._least_values[0] - least <= expected
 
     def _exchange_cuts(self) -> bool:
         """Drop the idle cuts, and add violated ones. Returns whether any were added."""
@@ -155,4 +160,12 @@ class CuttingPlanePhase(EigenvaluePhase):
 
 
 def _packed(cuts: Cuts) -> dict[str, Any]:
-    return {"cuts": pack_matrix(cuts.rows), "limits": cuts.limits}
+    pairs = {"tails": cuts.tails, "heads": cuts.heads}
+    return pairs | {"cuts": pack_matrix(cuts.rows), "limits": cuts.limits}
+
+
+def _unpacked(state: State, on_edges: Cuts) -> Cuts:
+    """Earlier releases knew only odd cycles of edges, and saved neither pairs nor limits."""
+    rows = unpack_matrix(state["cuts"])
+    pairs = state.get("tails", on_edges.tails), state.get("heads", on_edges.heads)
+    return Cuts(*pairs, rows, state.get("limits", cycle_limits(rows)))

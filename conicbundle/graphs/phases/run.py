@@ -14,7 +14,8 @@ from conicbundle.graphs.phases.low_rank import LowRankPhase
 from conicbundle.graphs.phases.phase import Context, Phase, PhaseRecord, Report
 from conicbundle.graphs.phases.schedule import Schedule
 from conicbundle.graphs.relaxation.certifier import Certifier
-from conicbundle.graphs.relaxation.enclosure import Enclosure
+from conicbundle.graphs.relaxation.enclosure import Enclosure, FlowDual
+from conicbundle.graphs.relaxation.flows import Flows
 from conicbundle.graphs.relaxation.problem import Relaxation
 from conicbundle.graphs.relaxation.scaled_form import Estimate, rigid_solution
 from conicbundle.proof.definiteness import Orderings
@@ -77,7 +78,8 @@ class Run:
         self._names = PHASES[options.chosen_method]
         if options.cuts is not None:
             self._rough = Enclosure(relaxation, max(options.tol, TOLERANCE_BEFORE_CUTS))
-            self._names = [*self._names, "odd-cycle"]
+            has_flows = options.cuts == "metric" and relaxation.balance is not None
+            self._names = [*self._names, *["flows"] * has_flows, options.cuts]
         self._progress, self._start = progress, start
         self._unreported: list[tuple[int, float, float]] = []  # iteration, seconds and gain
         self._checkpoint = Checkpoint(
@@ -93,6 +95,10 @@ class Run:
 
     def solve(self) -> Outcome:
         enclosure, state = self._final.enclosure, self._checkpoint.load(self._identity)
+        if state is not None and "flows" in state:
+            enclosure.offer_flows(
+                FlowDual(float(state["flows"]["value"]), Flows.of(state["flows"]))
+            )
         with EarlyStop() as stop:
             self._plan()
             with self._final.limits.enforced(STEP_GRACE):
@@ -113,8 +119,9 @@ class Run:
         enclosure.offer_dual(self._rough.dual)
         if self._phase is not None:
             rank = int(self._records[-1].get("rank") or factor.shape[1])
-            report = Report(enclosure.primal.value, enclosure.dual.value, rank)
-            bounds = "proved" if enclosure.dual.certified else "unproved"
+            report = Report(enclosure.primal.value, enclosure.bound, rank)
+            is_proved = enclosure.dual.certified or enclosure.bound < enclosure.dual.value
+            bounds = "proved" if is_proved else "unproved"
             self._progress.record(**self._row(self._phase, report, bounds))
         reason = None if enclosure.dual.certified else self._final.certifier.reason_against_proof
         if enclosure.is_closed and status != Status.INTERRUPTED:
@@ -147,7 +154,8 @@ class Run:
             enclosure.offer_dual(self._final.certifier.attempt(found, found.value, highest))
 
     def _context_of(self, name: str) -> Context:
-        return self._final if name == "odd-cycle" else replace(self._final, enclosure=self._rough)
+        is_plain = any(name in names for names in PHASES.values())
+        return replace(self._final, enclosure=self._rough) if is_plain else self._final
 
     def _run_phases(self, state: Mapping[str, Any] | None) -> Status:
         names = self._names
@@ -157,6 +165,8 @@ class Run:
         for name in names:
             context = self._context_of(name)
             if context.enclosure.is_closed or self._final.enclosure.is_closed:
+                continue
+            if state is None and not self._may_gain(name):
                 continue
             began = context.limits.elapsed
             with self._schedule.for_bounds.overriding():
@@ -169,6 +179,15 @@ class Run:
             finally:
                 self._record(phase, began)
         return Status.STALLED
+
+    def _may_gain(self, name: str) -> bool:
+        if self._phase is None:  # the trivial bound is then nearly attained
+            return name != "flows"
+        if name != "metric" or (by_flows := self._final.enclosure.by_flows) is None:
+            return True
+        from conicbundle.graphs.phases.flows import cuts_may_win
+
+        return cuts_may_win(self._rough.relaxation, self._phase.estimate().value, by_flows.value)
 
     def _new_phase(self, name: str, context: Context, state: Mapping[str, Any] | None) -> Phase:
         if name == "low-rank":
@@ -186,6 +205,14 @@ class Run:
             from conicbundle.graphs.phases.eigenvalue import EigenvaluePhase
 
             return EigenvaluePhase(context, start, state)
+        if name == "flows":
+            from conicbundle.graphs.phases.flows import FlowPhase
+
+            return FlowPhase(context, start, state)
+        if name == "metric":
+            from conicbundle.graphs.phases.metric import MetricPhase
+
+            return MetricPhase(context, start, state)
         from conicbundle.graphs.phases.cutting_planes import CuttingPlanePhase
 
         return CuttingPlanePhase(context, start, state)
@@ -216,7 +243,8 @@ class Run:
         precision = enclosure.allowed_gap(primal)
         if estimate.cuts is None:
             precision /= 4
-        if not enclosure.is_closed:
+        is_outdone = enclosure.bound < min(estimate.value, enclosure.dual.value)  # by flows
+        if not (enclosure.is_closed or is_outdone):
             with suppress(OutOfTimeError):
                 enclosure.offer_dual(self._final.certifier.best_bound(estimate, precision))
 
@@ -262,6 +290,10 @@ class Run:
 
     def _save(self, *, now: bool = False) -> None:
         if (phase := self._phase) is not None:
-            self._checkpoint.save(
-                self._identity, lambda: {"phase": phase.name, "state": phase.state()}, now=now
-            )
+            self._checkpoint.save(self._identity, lambda: self._state(phase), now=now)
+
+    def _state(self, phase: Phase) -> dict[str, Any]:
+        state = {"phase": phase.name, "state": phase.state()}
+        if (found := self._final.enclosure.by_flows) is not None:
+            state["flows"] = {"value": found.value, **found.flows.arrays()}
+        return state

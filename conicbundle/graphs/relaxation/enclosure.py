@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from conicbundle.graphs.relaxation.flows import Flows
 from conicbundle.graphs.relaxation.inequalities import Cuts
 from conicbundle.graphs.relaxation.problem import Relaxation
 from conicbundle.runtime.arrays import Floats
@@ -31,6 +32,13 @@ class Dual(NamedTuple):
     z: Floats | None = None
 
 
+class FlowDual(NamedTuple):
+    """Flows, and about the bound that they prove."""
+
+    value: float
+    flows: Flows
+
+
 class Enclosure:
     def __init__(self, relaxation: Relaxation, tol: float) -> None:
         self.relaxation, self.tol = relaxation, tol
@@ -42,6 +50,11 @@ class Enclosure:
         # Diagonal dominance proves this one.
         y = relaxation.row_sums * (1 + EPSILON * np.diff(relaxation.cost.indptr))
         self.dual = Dual(float(y.sum()), y)
+        self.by_flows: FlowDual | None = None
+
+    @property
+    def bound(self) -> float:
+        return min(self.dual.value, math.inf if self.by_flows is None else self.by_flows.value)
 
     def gap_between(self, primal: float, dual: float) -> float:
         units = self.relaxation.units
@@ -55,7 +68,7 @@ class Enclosure:
 
     @property
     def is_closed(self) -> bool:
-        return self.gap_between(self.primal.value, self.dual.value) <= 0.99 * self.tol
+        return self.gap_between(self.primal.value, self.bound) <= 0.99 * self.tol
 
     def offer_factor(self, factor: Floats) -> None:
         """Try a factor that is nearly feasible, and its cut if its rank is almost one."""
@@ -73,6 +86,10 @@ class Enclosure:
     def offer_primal(self, primal: Primal) -> None:
         if primal.value > self.primal.value:
             self.primal = primal
+
+    def offer_flows(self, dual: FlowDual) -> None:
+        if dual.value < self.bound:
+            self.by_flows = dual
 
     def offer_dual(self, dual: Dual | None) -> None:
         if dual is not None and math.isfinite(dual.value) and dual.value < self.dual.value:

@@ -17,6 +17,10 @@ class Cuts:
     rows: Sparse
     limits: Floats
 
+    @classmethod
+    def none(cls, tails: Indices, heads: Indices) -> "Cuts":
+        return cls(tails, heads, sp.csr_array((0, len(tails))), np.zeros(0))
+
     def __len__(self) -> int:
         return len(self.limits)
 
