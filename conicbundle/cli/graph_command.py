@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, cast
 from conicbundle.cli.common import add_solve_options, as_summary, deliver, read_input
 from conicbundle.io import GRAPH_FORMATS
 from conicbundle.runtime.choices import CERTIFY_MODES, CUT_FAMILIES, GRAPH_METHODS, KKT_BACK_ENDS
+from conicbundle.runtime.status import CUT_SHORT
 
 if TYPE_CHECKING:
     from conicbundle.graphs.graph import Graph
@@ -22,7 +23,8 @@ PASSED_ON = (
     *("method", "kkt", "cuts", "certify", "tol", "max_iter", "time_limit", "seed", "threads"),
     *("checkpoint", "checkpoint_interval", "resume"),
 )
-ITERATIONS = {"low-rank": "iterations"}
+ITERATIONS = {"low-rank": "iterations", "flows": "sweeps"}
+FAR = 0.05  # of the cut, between it and the bound
 
 
 def add_graph_input(parser: argparse.ArgumentParser) -> None:
@@ -62,7 +64,7 @@ def add_relaxation_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--method", choices=GRAPH_METHODS, help="default: auto, which is the fastest")
     add("--kkt", choices=KKT_BACK_ENDS, help="the back end; implies --method bundle")
-    add("--cuts", choices=CUT_FAMILIES, help="tighten the relaxation by cutting planes")
+    add("--cuts", choices=CUT_FAMILIES, help="tighten the bound; a mesh's bisection needs metric")
     add_certify_option(parser)
     add_solve_options(parser)
     add("--checkpoint", metavar="FILE", help="save the state there from time to time")
@@ -88,12 +90,14 @@ def run_graph_command(
     graph, reading = read_graph_input(options)
     result = solve(graph, **relaxation_options(options), **extra)
     result = replace(result, seconds=result.seconds | {"read": reading})
-    summary = _summary(result, graph)
+    summary = _summary(result, graph, options)
     plot = partial(result.plot, title=Path(options.graph).name)
     return deliver(options, result.to_dict(), summary, save=result.save, plot=plot)
 
 
 def proof_of(result: "GraphResult") -> str:
+    if result.flows is not None:
+        return "proved by flows"
     return "proved by factorisation" if result.certified else "NOT proved: an iterative eigenvalue"
 
 
@@ -118,28 +122,40 @@ def listed_times(seconds: dict[str, float]) -> str:
     return ", ".join(f"{name} {spent:.3f}" for name, spent in seconds.items())
 
 
-def _summary(result: "GraphResult", graph: "Graph") -> str:
+def _summary(result: "GraphResult", graph: "Graph", options: argparse.Namespace) -> str:
     from conicbundle.graphs.relaxation.balance import common_divisor
 
     is_maxcut = result.difference is None
-    notes = ("a feasible matrix", proof_of(result))[:: 1 if is_maxcut else -1]
-    bound = result.upper_bound if is_maxcut else result.lower_bound
+    stated = bound = result.upper_bound if is_maxcut else result.lower_bound
     step = common_divisor(graph.adjacency.data) if graph.weight_errors is None else 0
     if step and math.isfinite(bound):  # every cut is a multiple of it
         bound = bound - bound % (step if is_maxcut else -step)
     distance = distance_from_best(
         result.cut, bound, is_best=result.cut_is_optimal, certified=result.certified
     )
+    side, kind = ("upper", "cut") if is_maxcut else ("lower", "bisection")
     lines = {
         "graph": f"{result.vertices} vertices, {result.edges} edges",
-        "status": f"{result.status}: {result.message}",
-        "upper bound": f"{result.upper_bound:.10g} ({notes[1]})",
-        "lower bound": f"{result.lower_bound:.10g} ({notes[0]})",
-        "gap": f"{result.gap:.1e}",
         "best cut": f"{result.cut:.10g} ({distance})",
+        f"{side} bound": f"{stated:.10g} on every {kind} ({proof_of(result)})",
+    }
+    is_far = not result.cut_is_optimal and abs(bound - result.cut) > FAR * abs(result.cut)
+    if is_far and (remedy := _remedy(result, options)):
+        lines["hint"] = f"the cut and the bound are far apart; {remedy}"
+    lines |= {
         "sides": _sides(result),
+        "relaxation": f"{result.status}: {result.message}",
+        "its value": f"{result.lower_bound:.9g} to {result.upper_bound:.9g}, gap {result.gap:.1e}",
     }
     return as_summary(lines | work_of(result))
+
+
+def _remedy(result: "GraphResult", options: argparse.Namespace) -> str | None:
+    if options.cuts is None:
+        return f"--cuts {'odd-cycle' if result.difference is None else 'metric'} narrows the gap"
+    if options.cuts == "odd-cycle" and result.difference is not None:
+        return "--cuts metric narrows the gap"
+    return "a longer run narrows the gap" if result.status in CUT_SHORT else None
 
 
 def _sides(result: "GraphResult") -> str:

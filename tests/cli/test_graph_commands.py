@@ -56,6 +56,19 @@ def test_the_summary_says_how_far_the_cut_can_be_from_the_best(run):
     assert max(map(len, out.splitlines())) <= 80
 
 
+def test_the_summary_leads_with_the_cut_and_names_what_narrows_a_wide_gap(run):
+    ladder = "/".join(f"a{i} b{i}/a{i} a{i + 1}/b{i} b{i + 1}" for i in range(149))
+    _, cut, bound, hint, *rest = run("bisect", ladder)[0].splitlines()
+    assert re.match(r"best cut +2 ", cut)
+    assert re.match(r"lower bound +0\.\d+ on every bisection", bound)
+    assert "--cuts metric" in hint
+    assert not any("upper bound" in line for line in rest)
+    out = run("bisect", ladder, "--cuts", "metric", "--tol", "0.1")[0]
+    assert "2 (proved to be the best)" in out
+    assert "proved by flows" in out
+    assert "hint" not in out
+
+
 def test_whole_weights_leave_a_whole_distance(run):
     petersen = "/".join(
         f"a{i} a{(i + 1) % 5} 2/a{i} b{i} 2/b{i} b{(i + 2) % 5} 2" for i in range(5)
