@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 PASSED_ON = (
     *("method", "kkt", "cuts", "certify", "tol", "max_iter", "time_limit", "seed", "threads"),
+    "search_time",
     *("checkpoint", "checkpoint_interval", "resume"),
 )
 ITERATIONS = {"low-rank": "iterations", "flows": "sweeps"}
@@ -62,6 +63,7 @@ def add_certify_option(parser: argparse.ArgumentParser) -> None:
 
 def add_relaxation_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
+    add("--search-time", type=float, metavar="SECONDS", help="spend these on a better solution")
     add("--method", choices=GRAPH_METHODS, help="default: auto, which is the fastest")
     add("--kkt", choices=KKT_BACK_ENDS, help="the back end; implies --method bundle")
     add("--cuts", choices=CUT_FAMILIES, help="tighten the bound; a mesh's bisection needs metric")

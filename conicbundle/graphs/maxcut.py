@@ -32,6 +32,8 @@ def maxcut(graph: GraphLike, **options: Unpack[GraphOptions]) -> GraphResult:
         "auto" proves the bound by a factorisation unless that is too large; "always"; "never".
     max_iter, time_limit
         Limits at which the run ends with the valid bounds that it has.
+    search_time
+        Seconds to spend on finding a better cut, after the relaxation and within `time_limit`.
     seed, threads, verbose
         The seed of all random choices, the most threads, and whether to print the progress.
     checkpoint, checkpoint_interval, resume

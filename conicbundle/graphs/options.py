@@ -1,5 +1,6 @@
 """The options that `maxcut` and `bisection` share."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias, TypedDict
 
@@ -8,7 +9,7 @@ import numpy as np
 from conicbundle.runtime.atomic import FilePath
 from conicbundle.runtime.choices import CERTIFY_MODES, CUT_FAMILIES, GRAPH_METHODS, check_choice
 from conicbundle.runtime.errors import InputError
-from conicbundle.runtime.limits import check_tolerance
+from conicbundle.runtime.limits import as_number, check_tolerance
 
 if TYPE_CHECKING:
     from conicbundle.subproblem.kkt.system import KKTSolver
@@ -24,12 +25,20 @@ class GraphOptions(TypedDict, total=False):
     certify: str
     max_iter: int | None
     time_limit: float | None
+    search_time: float | None
     seed: Seed
     threads: int | None
     verbose: bool
     checkpoint: FilePath | None
     checkpoint_interval: float
     resume: FilePath | bool
+
+
+def check_search_time(seconds: float | None, time_limit: float | None) -> None:
+    if seconds is not None and not as_number("search_time", seconds) >= 0:
+        raise InputError(f"search_time must not be negative, but is {seconds}")
+    if seconds == math.inf and time_limit in (None, math.inf):
+        raise InputError("an infinite search_time needs a time_limit")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +50,7 @@ class Options:
     certify: str = "auto"
     max_iter: int | None = None
     time_limit: float | None = None
+    search_time: float | None = None
     seed: Seed = 0
     threads: int | None = None
     verbose: bool = False
@@ -52,6 +62,7 @@ class Options:
         check_tolerance(self.tol)
         check_choice("method", self.chosen_method, GRAPH_METHODS)
         check_choice("certify", self.certify, CERTIFY_MODES)
+        check_search_time(self.search_time, self.time_limit)
         if self.cuts is not None:
             check_choice("cuts", self.cuts, CUT_FAMILIES)
         if self.method == "barrier" and (self.checkpoint or self.resume):

@@ -19,11 +19,12 @@ from conicbundle.graphs.relaxation.problem import (
     power_of_two_near,
 )
 from conicbundle.graphs.relaxation.trees import Trees
+from conicbundle.graphs.rounding.evolution import improved
 from conicbundle.graphs.rounding.hyperplanes import first_column_cut, round_bisection, round_maxcut
-from conicbundle.graphs.rounding.search import cut_weight
+from conicbundle.graphs.rounding.search import Search, cut_weight
 from conicbundle.runtime.arrays import Floats, Sparse
 from conicbundle.runtime.errors import InputError
-from conicbundle.runtime.limits import EarlyStop
+from conicbundle.runtime.limits import EarlyStop, Limits
 from conicbundle.runtime.threads import blas_threads_for
 
 TINY = math.ulp(0.0)  # the most that one underflow can lose
@@ -78,10 +79,32 @@ class Partitioning:
         """A good cut, or the best so far when the time is up or `stop` catches Ctrl-C."""
         if stop.status is not None:
             seconds = 0
-        adjacency = self._graph.adjacency / self._unit
-        if self._balance is None:
-            return round_maxcut(adjacency, factor, rng, seconds=seconds, stop=stop)
-        return round_bisection(adjacency, factor, self._balance, rng, seconds=seconds, stop=stop)
+        adjacency, unit = self._graph.adjacency, self._unit
+        if (balance := self._balance) is None:
+            return round_maxcut(adjacency, factor, rng, seconds=seconds, stop=stop, unit=unit)
+        return round_bisection(
+            adjacency, factor, balance, rng, seconds=seconds, stop=stop, unit=unit
+        )
+
+    @blas_threads_for(0)
+    def searched(
+        self,
+        side: Side,
+        factor: Floats,
+        proved: float,
+        rng: np.random.Generator,
+        seconds: float,
+        stop: EarlyStop,
+    ) -> Side:
+        """The best cut after so many seconds, or as soon as the `proved` bound allows no better."""
+        adjacency, limits = self._graph.adjacency, Limits(time_limit=seconds)
+        return improved(
+            Search.of(adjacency, self._balance, rng, limits, -self.sense / self._unit),
+            factor,
+            side,
+            lambda found: self.is_best(found, cut_weight(adjacency, found), proved),
+            stop,
+        )
 
     def better_of(self, side: Side, core_cut: Floats) -> Side:
         """The side, unless the relaxation has come across a better cut, given as a factor."""

@@ -13,6 +13,7 @@ from conicbundle.graphs.graph import Graph
 from conicbundle.graphs.maxcut import maxcut
 from conicbundle.graphs.options import GraphOptions
 from conicbundle.graphs.relaxation.balance import Side
+from conicbundle.graphs.relaxation.problem import power_of_two_near
 from conicbundle.graphs.result import GraphResult
 from conicbundle.graphs.rounding.reheating import reheated
 from conicbundle.graphs.rounding.search import Search, cut_weight
@@ -97,9 +98,13 @@ def _improved(
     graph: Graph, side: Side, options: GraphOptions, limits: Limits, stop: EarlyStop
 ) -> Side:
     with stop:
-        search = Search.of(-graph.adjacency, None, random_generator(options.get("seed", 0)), limits)
-        for candidate, is_best in reheated(search, side):
-            side = candidate if is_best else side
+        rng, unit = (
+            random_generator(options.get("seed", 0)),
+            power_of_two_near(graph.adjacency.data),
+        )
+        search = Search.of(graph.adjacency, None, rng, limits, -1 / unit)
+        for candidate in reheated(search, side):
+            side = candidate
     return side
 
 

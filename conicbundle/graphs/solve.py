@@ -59,13 +59,18 @@ def solve_partitioning(
         side = stop.complete(rounded)
         if with_cuts:
             side = stop.complete(lambda: problem.better_of(side, outcome.enclosure.cut.factor))
+        bound, certified = (bound, dual.certified) if proof is None else (proof.bound, True)
+        proved = bound if certified else problem.sense * math.inf
+        if options.search_time and Status.INTERRUPTED not in (stop.status, outcome.status):
+            seconds = min(float(options.search_time), schedule.limits.remaining)
+            with stop, progress.working("searching for a better cut"):
+                factor = problem.whole_factor(outcome.factor)
+                side = problem.searched(side, factor, proved, rng, seconds, stop)
         cut = stop.complete(lambda: cut_weight(graph.adjacency, side))
         rounded_at = schedule.limits.elapsed
 
     as_primal = Primal(cut, side[:, None].astype(np.float64))
     primal = stop.complete(lambda: _best_primal(problem, outcome, as_primal))
-    bound, certified = (bound, dual.certified) if proof is None else (proof.bound, True)
-    proved = bound if certified else problem.sense * math.inf
     is_best = stop.complete(lambda: problem.is_best(side, cut, proved))
     reason = None if certified else outcome.reason_against_proof
     outcome = outcome._replace(status=stop.status or outcome.status, reason_against_proof=reason)

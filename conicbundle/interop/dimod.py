@@ -12,8 +12,7 @@ from conicbundle.graphs.binary.forms import qubo_model
 from conicbundle.graphs.binary.model import BinaryModel, Point
 from conicbundle.graphs.options import GraphOptions
 from conicbundle.graphs.qubo import BinaryResult, solve_model
-from conicbundle.graphs.rounding.reheating import reheated
-from conicbundle.graphs.rounding.runners_up import best_first
+from conicbundle.graphs.rounding.runners_up import best_first, local_optima
 from conicbundle.graphs.rounding.search import Search
 from conicbundle.runtime.arrays import random_generator
 from conicbundle.runtime.errors import InputError, import_extra
@@ -27,7 +26,7 @@ from dimod import Sampler, SampleSet  # noqa: E402
 __all__ = ["ConicBundleSampler"]
 
 _INFO = ("status", "lower_bound", "certified", "x_is_optimal")
-_ANNEALS_PER_READ = 10
+_OPTIMA_PER_READ = 10
 
 
 class ConicBundleSampler(Sampler):  # type: ignore[misc]
@@ -75,6 +74,6 @@ def _runners_up(
     """Other local optima, and the points near them."""
     form = CutForm(model)
     search, best = Search.of(-form.graph.adjacency, None, rng, limits), form.side(result.x)
-    optima = [side for side, _ in islice(reheated(search, best), _ANNEALS_PER_READ * reads)]
+    optima = islice(local_optima(search, best), _OPTIMA_PER_READ * reads)
     points = map(form.point, best_first(search, [best, *optima], reads))
     return islice((x for x in points if not np.array_equal(x, result.x)), reads - 1)

@@ -35,7 +35,7 @@ def press(monkeypatch):
     [
         (Partitioning, "certificate", 1),
         (Partitioning, "rounded", 1),
-        (Search, "anneal", 2),
+        (Search, "anneal_all", 1),
         (Partitioning, "is_best", 1),
     ],
 )
@@ -47,12 +47,12 @@ def test_a_cut(press, solver, owner, name, call):
     assert (result.lower_bound, result.upper_bound) == (whole.lower_bound, whole.upper_bound)
     assert result.cut == cut_weight(GRAPH.adjacency, result.side)
     assert solver is maxcut or result.side.sum() == 0
-    assert result.cut == pytest.approx(whole.cut, rel=0.15 if call == 1 else 0.02)
+    assert result.cut == pytest.approx(whole.cut, rel=0.15 if name == "rounded" else 0.04)
 
 
 @pytest.mark.parametrize(
     ("owner", "name", "call"),
-    [(Search, "anneal", 2), (Search, "anneal", 100), (BinaryModel, "value_at", 1)],
+    [(Search, "anneal_all", 1), (Search, "chain", 2), (BinaryModel, "value_at", 1)],
     ids=["rounding", "reheating", "evaluation"],
 )
 def test_a_qubo(press, owner, name, call):

@@ -57,6 +57,6 @@ def test_ctrl_c_keeps_the_best_point(monkeypatch):
     def ctrl_c(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Search, "anneal", ctrl_c)
+    monkeypatch.setattr(Search, "anneal_all", ctrl_c)
     samples = ConicBundleSampler().sample(random_model(30, "SPIN"), num_reads=5)
     assert (samples.info["status"], len(samples)) == ("interrupted", 1)

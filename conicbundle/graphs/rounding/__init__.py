@@ -1,1 +1,1 @@
-"""Cuts from the solution of the relaxation. Start at `hyperplanes.py`."""
+"""Cuts from the solution of the relaxation. Start at `hyperplanes.py`; `evolution.py` goes on."""

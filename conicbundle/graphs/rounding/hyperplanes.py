@@ -4,7 +4,7 @@ The hyperplanes are Goemans and Williamson's (1995): side = sign(Vg) for a Gauss
 
 The work depends on the graph's size alone, so a seed fixes the result. A limit in `seconds` only
 cuts it short; even with 0 seconds a valid cut is returned. So does Ctrl-C, if there is a `stop`
-to tell the caller of it.
+to tell the caller of it. Weights count in a `unit` near their size, so that no square overflows.
 """
 
 import math
@@ -12,19 +12,17 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 
 import numpy as np
-import scipy.sparse as sp
 
+from conicbundle._kernels.rounding.replicas import REPLICAS
 from conicbundle.graphs.relaxation.balance import Balance, Side
-from conicbundle.graphs.rounding.multilevel import combined, fresh_cut
+from conicbundle.graphs.rounding.annealing import Sides
+from conicbundle.graphs.rounding.multilevel import PARENTS, fresh_cut, recombined
 from conicbundle.graphs.rounding.search import Search
-from conicbundle.runtime.arrays import Floats, Sparse, with_narrow_indices
+from conicbundle.runtime.arrays import Floats, Sparse
 from conicbundle.runtime.limits import EarlyStop, Limits
 
-# Temperatures are in units of the pull that random sides exert on a vertex. Spin glasses, the
-# hardest case, freeze within the first range. A bisection starts hotter, to let its border wander.
-_MAXCUT_TEMPERATURES = (0.3, 0.07)
-_BISECTION_TEMPERATURES = (0.6, 0.07)
 _QUICK_PLANES, _QUICK_SWEEPS = 16, 50
+_DAMPING = 0.1  # axes with less than this share of the largest variance are mostly noise
 
 
 def first_column_cut(V: Floats) -> Side:
@@ -33,10 +31,10 @@ def first_column_cut(V: Floats) -> Side:
 
 def quick_cut(search: Search, V: Floats) -> Side:
     """A light cut for the price of a few products with V. It may miss the balance."""
-    if search.difference < math.inf:
+    if search.is_balanced:
         return search.refine(search.split(V @ search.rng.standard_normal(V.shape[1])))
     start = _by_hyperplanes(search, V, _QUICK_PLANES)[0]
-    annealed = search.anneal(start, search.pull * np.linspace(*_MAXCUT_TEMPERATURES, _QUICK_SWEEPS))
+    annealed = search.anneal(start, search.pull * np.linspace(*search.temperatures, _QUICK_SWEEPS))
     return min(map(search.descend, (first_column_cut(V), start, annealed)), key=search.weight)
 
 
@@ -47,17 +45,18 @@ def round_maxcut(
     *,
     seconds: float = math.inf,
     stop: EarlyStop | None = None,
+    unit: float = 1.0,
 ) -> Side:
-    """A heavy cut, as ±1 per vertex: the best hyperplanes, improved by simulated annealing."""
-    search = Search.of(_without_loops(-adjacency), None, rng, Limits(time_limit=seconds))
+    """A heavy cut, as ±1 per vertex: the best hyperplanes, annealed and then recombined."""
+    search = Search.of(adjacency, None, rng, Limits(time_limit=seconds), -1 / unit)
     best = first_column_cut(V)
     with stop or nullcontext():
-        planes = search.repeats(5e6, least=4, most=32)
-        starts = _by_hyperplanes(search, V, planes)
+        starts = starting_cuts(search, V)
         best = search.descend(starts[0])
-        for run, temperatures in enumerate(search.schedules(*_MAXCUT_TEMPERATURES)):
-            annealed = search.descend(search.anneal(starts[run % planes], temperatures))
-            best = min(best, annealed, key=search.weight)
+        if search.limits.remaining:
+            annealed = search.anneal_all(starts, search.schedule())
+            best = min(best, search.descend(annealed[0]), key=search.weight)
+            best = min(best, recombined(search, annealed[:PARENTS]), key=search.weight)
     return best
 
 
@@ -69,14 +68,15 @@ def round_bisection(
     *,
     seconds: float = math.inf,
     stop: EarlyStop | None = None,
+    unit: float = 1.0,
 ) -> Side:
     """A light cut within the balance, as ±1 per vertex."""
     limits = Limits(time_limit=seconds)
-    search = Search.of(_without_loops(adjacency), balance, rng, limits)
+    search = Search.of(adjacency, balance, rng, limits, 1 / unit)
     best = balance.witness.copy()
     least = search.weight(best)
     with stop or nullcontext():
-        for candidate in _bisections(search, V):
+        for candidate in bisections(search, V):
             side = (
                 candidate
                 if balance.holds(candidate)
@@ -89,42 +89,54 @@ def round_bisection(
     return best
 
 
-def _by_hyperplanes(search: Search, V: Floats, planes: int) -> list[Side]:
+def starting_cuts(search: Search, V: Floats) -> Sides:
+    """For a population, the lightest first. A large graph gets fewer, which its replicas share."""
+    if search.is_balanced:
+        return _refined_splits(search, V, search.repeats(2e6, least=3, most=64))[:REPLICAS]
+    planes = search.repeats(5e6, least=4, most=REPLICAS) if search.limits.remaining else 1
+    return _by_hyperplanes(search, V, planes)
+
+
+def _refined_splits(search: Search, V: Floats, planes: int) -> Sides:
+    """Splits that differ in where the hubs lie, which no local search changes later.
+
+    Gaussian normals mostly split V across its longest axis, so they are divided by the damped
+    covariance. A split is judged after two passes: until then, its weight mostly counts the leaves
+    that were parted from their hubs.
+    """
+    covariance = V.T @ V
+    covariance += _DAMPING * np.linalg.norm(covariance, 2) * np.eye(len(covariance))
+    normals = np.linalg.pinv(covariance) @ search.rng.standard_normal((len(covariance), planes))
+    splits = []
+    for normal in normals.T:
+        splits.append(search.refine(search.split(V @ normal), passes=2))
+        if not search.limits.remaining:
+            break
+    return np.array(sorted(splits, key=search.rating))
+
+
+def _by_hyperplanes(search: Search, V: Floats, planes: int) -> Sides:
     """The lightest cut first."""
     heights = V @ search.rng.standard_normal((V.shape[1], planes))
     sides = np.where(heights < 0, np.int8(-1), np.int8(1))
     agreement = np.einsum("ij,ij->j", search.graph @ sides, sides)
-    return [sides[:, plane].copy() for plane in np.argsort(-agreement)]
+    return np.ascontiguousarray(sides.T[np.argsort(-agreement)])
 
 
-def _bisections(search: Search, V: Floats) -> Iterator[Side]:
+def bisections(search: Search, V: Floats) -> Iterator[Side]:
     """Candidates, the most promising kinds first. Each meets the best so far on coarser levels."""
 
-    def heights() -> Floats:
-        return V @ search.rng.standard_normal(V.shape[1])
-
-    def by_splitting() -> Side:
-        planes = search.repeats(2e5, least=1, most=6)
-        return search.refine(
-            min((search.split(heights()) for _ in range(planes)), key=search.weight)
-        )
-
     def merged(*sides: Side) -> Side:
-        better, worse = sorted(sides, key=search.weight)
-        return min(combined(search, better, worse), better, key=search.weight)
+        return recombined(search, np.array(sorted(sides, key=search.rating)))
 
-    yield (best := by_splitting())
-    for _ in range(search.repeats(8e5, least=2, most=8)):
-        yield (fresh := fresh_cut(search, heights()))
+    starts = starting_cuts(search, V)
+    yield (best := search.refine(starts[0]))
+    for split in starts[1 : 1 + search.repeats(8e5, least=2, most=8)]:
+        yield (fresh := fresh_cut(search, V @ search.rng.standard_normal(V.shape[1])))
         yield (best := merged(best, fresh))
-        yield (best := merged(best, by_splitting()))
-    for temperatures in search.schedules(*_BISECTION_TEMPERATURES):
-        yield (annealed := search.refine(search.anneal(best, temperatures)))
-        yield (best := merged(best, annealed))
-
-
-def _without_loops(adjacency: Sparse) -> Sparse:
-    graph = sp.csr_array(adjacency, dtype=float)
-    if (loops := graph.diagonal()).any():
-        graph = graph - sp.diags_array(loops)
-    return with_narrow_indices(graph)
+        yield (best := merged(best, search.refine(split)))
+    # The best so far need not lie in the deepest valley, so the first run starts from the splits.
+    for is_first in True, False:
+        for side in search.anneal_all(starts if is_first else best[None], search.schedule())[:2]:
+            yield (annealed := search.refine(side))
+            yield (best := merged(best, annealed))

@@ -1,4 +1,4 @@
-"""Bisections found on a contracted graph, and refined on the way back to the whole one.
+"""Cuts found on a contracted graph, and refined on the way back to the whole one.
 
 A move on a coarse level carries a whole region across, which no sequence of good single moves does.
 """
@@ -8,13 +8,18 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle._kernels.graphs.local_search import cluster
+from conicbundle._kernels.rounding.agreement import rigid_clusters
+from conicbundle._kernels.rounding.local_search import cluster
 from conicbundle.graphs.relaxation.balance import Side
+from conicbundle.graphs.rounding.annealing import Sides
 from conicbundle.graphs.rounding.search import Search
-from conicbundle.runtime.arrays import Floats, Indices, with_narrow_indices
+from conicbundle.runtime.arrays import Floats, Indices, Sparse, with_narrow_indices
 
 COARSEST = 60  # clusters of equal size
 TRIES = 4  # on the coarsest graph
+PARENTS = 8
+_SHRINKAGE = 0.9  # a level has at most this share of the vertices before
+_RENORMALISED_TEMPERATURES = np.linspace(0.4, 0.07, 100)  # in units of the level's own pull
 
 
 def fresh_cut(search: Search, heights: Floats) -> Side:
@@ -22,13 +27,48 @@ def fresh_cut(search: Search, heights: Floats) -> Side:
     contraction = _contract(search, np.zeros(search.order, dtype=np.int8))
     if contraction is None:
         starts = [search.split(heights), *(_seed(search) for _ in range(TRIES - 1))]
-        return min(map(search.refine, starts), key=lambda side: _rating(search, side))
+        return min(map(search.refine, starts), key=search.rating)
     coarse, clusters = contraction
     means = np.bincount(clusters, heights) / np.bincount(clusters)
     return search.refine(fresh_cut(coarse, means)[clusters])
 
 
-def combined(search: Search, side: Side, other: Side) -> Side:
+def recombined(search: Search, parents: Sides) -> Side:
+    """A cut that takes good parts from several. It is no worse than the first."""
+    best: Side = parents[0]
+    if not search.limits.remaining:
+        return best
+    if not search.is_balanced:
+        return min(best, search.descend(_renormalised(search, parents)), key=search.weight)
+    for other in parents[1:]:
+        if search.limits.remaining:
+            best = min(best, _combined(search, best, other), key=search.rating)
+    return best
+
+
+def _renormalised(search: Search, parents: Sides) -> Side:
+    """Houdayer and Martin's genetic renormalisation (1999), with annealing on each level.
+
+    Neighbours that all parents treat alike become one vertex. Its side says whether they differ
+    from the first parent.
+    """
+    first: Side = parents[0]
+    if not search.limits.remaining:
+        return first
+    clusters = rigid_clusters(search.graph, parents)
+    count = int(clusters.max()) + 1
+    if not 1 < count <= _SHRINKAGE * search.order:
+        return first
+    coarse = replace(search, graph=_contracted(search.graph, clusters, first), sizes=np.ones(count))
+    starts = np.empty((len(parents), count), np.int8)
+    starts[:, clusters] = parents * first
+    children = coarse.anneal_all(starts, coarse.pull * _RENORMALISED_TEMPERATURES)
+    ranked = sorted([starts[0], *children[: PARENTS - 1]], key=coarse.weight)
+    moves: Side = _renormalised(coarse, np.array(ranked))[clusters]
+    return first * moves
+
+
+def _combined(search: Search, side: Side, other: Side) -> Side:
     """Refine a cut on levels that contract no edge of either, where it can adopt parts of both."""
     contraction = _contract(search, 2 * side + other)
     if contraction is None:
@@ -36,7 +76,7 @@ def combined(search: Search, side: Side, other: Side) -> Side:
     coarse, clusters = contraction
     sides = np.empty((2, coarse.order), dtype=np.int8)
     sides[0, clusters], sides[1, clusters] = side, other
-    return search.refine(combined(coarse, *sides)[clusters])
+    return search.refine(_combined(coarse, *sides)[clusters])
 
 
 def _contract(search: Search, kinds: Side) -> tuple[Search, Indices] | None:
@@ -46,18 +86,25 @@ def _contract(search: Search, kinds: Side) -> tuple[Search, Indices] | None:
     order = search.rng.permutation(search.order).astype(np.int32)
     clusters = cluster(search.graph, search.sizes, kinds, order, 2 * search.sizes.sum() / COARSEST)
     count = int(clusters.max()) + 1
-    if count > 0.9 * search.order:
+    if count > _SHRINKAGE * search.order:
         return None
-    fine = search.graph
-    into = sp.csr_array((fine.data, clusters[fine.indices], fine.indptr), (search.order, count))
-    members = sp.csc_array((np.ones(search.order), clusters, np.arange(search.order + 1)))
-    graph = with_narrow_indices(sp.csr_array(members.tocsr() @ into))
-    graph.data[np.repeat(np.arange(count), np.diff(graph.indptr)) == graph.indices] = 0
-    graph.eliminate_zeros()
+    graph = _contracted(search.graph, clusters, np.ones(search.order, np.int8))
     sizes = np.bincount(clusters, search.sizes).astype(np.float64)
     # Whole clusters cannot meet the balance exactly; the finer levels make up for that.
     difference = max(search.difference, 2 * float(sizes.mean()))
     return replace(search, graph=graph, sizes=sizes, difference=difference), clusters
+
+
+def _contracted(fine: Sparse, clusters: Indices, signs: Side) -> Sparse:
+    """PᵀAP without its diagonal, where P has each vertex's sign in the column of its cluster."""
+    order, count = len(clusters), int(clusters.max()) + 1
+    weights = fine.data * signs[fine.indices]
+    into = sp.csr_array((weights, clusters[fine.indices], fine.indptr), (order, count))
+    members = sp.csc_array((signs.astype(float), clusters, np.arange(order + 1)))
+    graph = with_narrow_indices(sp.csr_array(members.tocsr() @ into))
+    graph.data[np.repeat(np.arange(count), np.diff(graph.indptr)) == graph.indices] = 0
+    graph.eliminate_zeros()
+    return graph
 
 
 def _seed(search: Search) -> Side:
@@ -65,7 +112,3 @@ def _seed(search: Search) -> Side:
     side = np.ones(search.order, dtype=np.int8)
     side[search.rng.integers(search.order)] = -1
     return side
-
-
-def _rating(search: Search, side: Side) -> tuple[bool, float]:
-    return bool(abs(search.sizes @ side) > search.difference), search.weight(side)

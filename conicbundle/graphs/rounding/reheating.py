@@ -1,4 +1,4 @@
-"""Short anneals from the best cut so far, each from another temperature.
+"""Short walks in large steps from the best cut so far, each from another temperature.
 
 Linear terms and penalties give a model several scales, where a graph mostly has one.
 """
@@ -10,21 +10,21 @@ import numpy as np
 from conicbundle.graphs.relaxation.balance import Side
 from conicbundle.graphs.rounding.search import Search
 
-_WORK = 5e7  # visits of a vertex
-_MOST_REHEATS = 300
-_SWEEPS = 40
-_HOTTEST, _COLDEST = 0.5, 0.003  # in units of the pull on a typical vertex
+# The share of the steps uphill that a walk accepts: from afar, near a good cut, and at its end.
+HOTTEST_RATE, REHEATING_RATE, COLDEST_RATE = 0.1, 0.01, 0.001
+WORK_BETWEEN_CHECKS = 300_000  # visits of an edge
+_WORK, _WALKS, _STAGES = 2e7, 4, 12
+_SWEEPS = 200  # a small graph needs less work
 
 
-def reheated(search: Search, side: Side) -> Iterator[tuple[Side, bool]]:
-    """The local optimum that each anneal ends in, and whether none before was lighter."""
-    least = search.weight(side)
-    for _ in range(search.repeats(_WORK / _SWEEPS, least=0, most=_MOST_REHEATS)):
-        if not search.limits.remaining or not search.pull:
-            break
-        hot = _HOTTEST * 8 ** -search.rng.random()
-        temperatures = search.pull * np.geomspace(hot, _COLDEST, _SWEEPS)
-        candidate = search.descend(search.anneal(side, temperatures))
-        if is_best := (weight := search.weight(candidate)) <= least:
-            side, least = candidate, weight
-        yield candidate, is_best
+def reheated(search: Search, side: Side) -> Iterator[Side]:
+    """The best cut of each walk. None is heavier than the one before."""
+    work = min(_WORK, _SWEEPS * (search.graph.nnz + 16 * search.order) * _WALKS)
+    stages = max(_STAGES, int(work / _WALKS / WORK_BETWEEN_CHECKS))
+    for hot in np.geomspace(HOTTEST_RATE, REHEATING_RATE, _WALKS):
+        best, chain = search.chain(side)
+        for rate in np.geomspace(hot, COLDEST_RATE, stages):
+            if not search.limits.remaining:
+                return
+            chain.walk(rate, int(work / _WALKS / stages))
+        yield (side := min(side, search.descend(best), key=search.weight))

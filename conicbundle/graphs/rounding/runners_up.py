@@ -10,6 +10,19 @@ from conicbundle.graphs.relaxation.balance import Side
 from conicbundle.graphs.rounding.search import Search
 from conicbundle.runtime.arrays import Floats, Indices
 
+_WORK, _MOST_RUNS, _SWEEPS = 1e7, 20, 40  # the work is in visits of a vertex
+_HOTTEST, _COLDEST = 0.5, 0.003  # in units of the pull on a typical vertex
+
+
+def local_optima(search: Search, side: Side) -> Iterator[Side]:
+    """Where short anneals from this cut end, each from another temperature."""
+    for _ in range(search.repeats(_WORK / _SWEEPS, least=1, most=_MOST_RUNS)):
+        if not search.limits.remaining:
+            break
+        hot = _HOTTEST * 8 ** -search.rng.random()
+        temperatures = search.pull * np.geomspace(hot, _COLDEST, _SWEEPS)
+        yield from map(search.descend, search.anneal_all(side[None], temperatures))
+
 
 def best_first(search: Search, starts: Iterable[Side], most: int) -> Iterator[Side]:
     """Up to `most` cuts: each time the lightest start, or neighbour of a cut that came before.

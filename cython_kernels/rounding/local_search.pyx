@@ -3,25 +3,16 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport fabs
-from libc.stdint cimport uint64_t
+from libc.math cimport fabs, sqrt
 
 from conicbundle._kernels.graphs.heap cimport ABSENT, Entry, Heap, pop, put
-
-cdef enum:
-    QUANTILE_BITS = 12
-
-# Drawing from a table of the exponential distribution saves a logarithm per move.
-cdef const double[::1] EXPONENTIAL = -np.log(
-    (np.arange(1 << QUANTILE_BITS) + 0.5) / (1 << QUANTILE_BITS)
-)
 
 
 @cython.final
 cdef class Cut:
     """A cut of a CSR graph without loops, whose sides may differ by `difference` in `sizes`.
 
-    `side` is changed in place. Annealing may break the balance, and refining restores it.
+    `side` is changed in place. It may be out of balance, which refining mends.
     """
 
     cdef const int[::1] starts, indices
@@ -49,24 +40,6 @@ cdef class Cut:
 
     cdef inline double excess(self, double surplus) noexcept nogil:
         return max(0, fabs(surplus) - self.difference)
-
-    def anneal(self, const double[::1] temperatures, double penalty, uint64_t state):
-        """A Metropolis sweep per temperature, on weight + penalty · (excess of a side)²."""
-        cdef Py_ssize_t sweep, i
-        cdef double cost, temperature, before, after
-        cdef const double* exponential = &EXPONENTIAL[0]
-        with nogil:
-            for sweep in range(temperatures.shape[0]):
-                temperature = temperatures[sweep]
-                for i in range(self.size):
-                    cost = self.cost(i)
-                    if penalty:
-                        before = self.excess(self.surplus)
-                        after = self.excess(self.surplus - 2 * self.side[i] * self.sizes[i])
-                        cost += penalty * (after * after - before * before)
-                    state = state * 6364136223846793005ULL + 1442695040888963407ULL
-                    if cost < temperature * exponential[state >> (64 - QUANTILE_BITS)]:
-                        self.move(i)
 
     def descend(self, double least_gain):
         """One sweep of all moves that gain, regardless of balance. Returns whether any did."""
@@ -135,6 +108,23 @@ cdef class Cut:
         if heaps[0].entries[0].key == heaps[1].entries[0].key:
             return self.surplus > 0
         return heaps[1].entries[0].key < heaps[0].entries[0].key
+
+
+def row_norms(adjacency):
+    """The 1-norms and the 2-norms of the rows, without a copy of the weights."""
+    cdef const int[::1] starts = adjacency.indptr
+    cdef const double[::1] weights = adjacency.data
+    cdef double[:, ::1] norms = np.empty((2, starts.shape[0] - 1))
+    cdef double magnitudes, squares
+    cdef int vertex, entry
+    with nogil:
+        for vertex in range(norms.shape[1]):
+            magnitudes = squares = 0
+            for entry in range(starts[vertex], starts[vertex + 1]):
+                magnitudes += fabs(weights[entry])
+                squares += weights[entry] * weights[entry]
+            norms[0, vertex], norms[1, vertex] = magnitudes, sqrt(squares)
+    return np.asarray(norms)
 
 
 def cluster(

@@ -1,0 +1,3 @@
+from conicbundle.runtime.arrays import Indices, Sparse
+
+def rigid_clusters(adjacency: Sparse, sides: Indices) -> Indices: ...
