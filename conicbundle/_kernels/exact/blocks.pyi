@@ -1,0 +1,3 @@
+from conicbundle.runtime.arrays import Indices
+
+def find_blocks(starts: Indices, neighbours: Indices) -> tuple[Indices, Indices]: ...
