@@ -23,6 +23,7 @@ from conicbundle.graphs.maxcut import maxcut as maxcut
 from conicbundle.graphs.minmax import minmax_bisection as minmax_bisection
 from conicbundle.graphs.qubo import ising as ising
 from conicbundle.graphs.qubo import qubo as qubo
+from conicbundle.graphs.verification.verify import verify as verify
 from conicbundle.interop.scipy import scipy_method as scipy_method
 from conicbundle.io.graph_file import read_graph as read_graph
 from conicbundle.io.mps import read_mps as read_mps

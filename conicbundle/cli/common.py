@@ -19,7 +19,7 @@ from conicbundle.runtime.status import Status
 Input = TypeVar("Input")
 
 _INPUTS = ("graph", "file")
-_OUTPUTS = ("save", "plot", "csv", "checkpoint")
+_OUTPUTS = ("save", "plot", "csv", "checkpoint", "proof")
 _NOT_ARRAYS = (".txt", ".tsv", ".json", ".xls", ".xlsx", ".sol", ".mat", ".gz")
 
 
@@ -98,7 +98,7 @@ def deliver(
 ) -> int:
     """Print, save and draw a result, each whatever became of the others; return the exit status."""
     try:
-        print(json.dumps(_plain(fields), allow_nan=False) if options.json else summary)
+        print(as_json(fields) if options.json else summary)
         return 0 if fields["status"] == Status.OPTIMAL else 1
     finally:
         try:
@@ -119,6 +119,10 @@ def as_summary(lines: Mapping[str, str]) -> str:
         )
         for title, text in lines.items()
     )
+
+
+def as_json(fields: Mapping[str, Any]) -> str:
+    return json.dumps(_plain(fields), allow_nan=False)
 
 
 def _plain(value: Any) -> Any:

@@ -2,7 +2,8 @@
 
 import argparse
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from decimal import ROUND_UP, Context
 from functools import partial
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any, cast
 from conicbundle.cli.common import add_solve_options, as_summary, deliver, read_input
 from conicbundle.io import GRAPH_FORMATS
 from conicbundle.runtime.choices import CERTIFY_MODES, CUT_FAMILIES, GRAPH_METHODS, KKT_BACK_ENDS
+from conicbundle.runtime.errors import InputError, import_extra
 from conicbundle.runtime.status import CUT_SHORT
 
 if TYPE_CHECKING:
@@ -22,10 +24,11 @@ if TYPE_CHECKING:
 PASSED_ON = (
     *("method", "kkt", "cuts", "certify", "tol", "max_iter", "time_limit", "seed", "threads"),
     "search_time",
-    *("checkpoint", "checkpoint_interval", "resume"),
+    *("checkpoint", "checkpoint_interval", "resume", "exact", "proof"),
 )
-ITERATIONS = {"low-rank": "iterations", "flows": "sweeps"}
+ITERATIONS = {"low-rank": "iterations", "flows": "sweeps", "branch-and-cut": "nodes"}
 FAR = 0.05  # of the cut, between it and the bound
+CONNECTING_SECONDS = 10
 
 
 def add_graph_input(parser: argparse.ArgumentParser) -> None:
@@ -63,12 +66,17 @@ def add_certify_option(parser: argparse.ArgumentParser) -> None:
 
 def add_relaxation_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
+    add("--exact", action="store_true", help="find the best solution itself, by branch and cut")
+    add("--start", metavar="FILE", help="a known solution, as --save writes it or as a list")
+    add("--proof", metavar="FILE", help="write all that the bound rests on, for `verify` (.npz)")
+    add("--scheduler", metavar="ADDRESS", help="share the tree of --exact on this Dask cluster")
     add("--search-time", type=float, metavar="SECONDS", help="spend these on a better solution")
     add("--method", choices=GRAPH_METHODS, help="default: auto, which is the fastest")
     add("--kkt", choices=KKT_BACK_ENDS, help="the back end; implies --method bundle")
     add("--cuts", choices=CUT_FAMILIES, help="tighten the bound; a mesh's bisection needs metric")
     add_certify_option(parser)
     add_solve_options(parser)
+    parser.set_defaults(tol=None)  # with --exact, it matters whether one is given
     add("--checkpoint", metavar="FILE", help="save the state there from time to time")
     add("--checkpoint-interval", type=float, default=60.0, metavar="SECONDS", help="default: 60")
     add(
@@ -81,16 +89,38 @@ def add_relaxation_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def relaxation_options(options: argparse.Namespace) -> "GraphOptions":
-    given = {name: getattr(options, name) for name in PASSED_ON}
-    return cast("GraphOptions", given | {"verbose": not options.quiet})
+@contextmanager
+def solver_options(
+    options: argparse.Namespace, labels: Sequence[Hashable]
+) -> Iterator["GraphOptions"]:
+    """The keywords of the flags. A connection to a scheduler lasts as long as the block."""
+    from conicbundle.io.solution_file import read_solution
+
+    given = {name: getattr(options, name) for name in PASSED_ON} | {"verbose": not options.quiet}
+    if options.start is not None:
+        given["start"] = read_solution(options.start, labels)
+    with ExitStack() as stack:
+        if options.scheduler is not None:
+            if not options.exact:
+                raise InputError("--scheduler shares a tree, so it needs --exact")
+            given["executor"] = stack.enter_context(_client(options.scheduler))
+        yield cast("GraphOptions", given)
+
+
+def _client(address: str) -> Any:
+    distributed = import_extra("distributed", "dask")
+    try:
+        return distributed.Client(address, timeout=CONNECTING_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
 
 
 def run_graph_command(
     options: argparse.Namespace, solve: Callable[..., "GraphResult"], **extra: Any
 ) -> int:
     graph, reading = read_graph_input(options)
-    result = solve(graph, **relaxation_options(options), **extra)
+    with solver_options(options, graph.labels) as keywords:
+        result = solve(graph, **keywords, **extra)
     result = replace(result, seconds=result.seconds | {"read": reading})
     summary = _summary(result, graph, options)
     plot = partial(result.plot, title=Path(options.graph).name)
@@ -98,9 +128,15 @@ def run_graph_command(
 
 
 def proof_of(result: "GraphResult") -> str:
+    if result.certified and is_exact(result):
+        return "proved by branch and cut"
     if result.flows is not None:
         return "proved by flows"
     return "proved by factorisation" if result.certified else "NOT proved: an iterative eigenvalue"
+
+
+def is_exact(result: "GraphResult") -> bool:
+    return result.method.endswith("branch-and-cut")
 
 
 def distance_from_best(value: float, bound: float, *, is_best: bool, certified: bool) -> str:
@@ -128,6 +164,8 @@ def _summary(result: "GraphResult", graph: "Graph", options: argparse.Namespace)
     from conicbundle.graphs.relaxation.balance import common_divisor
 
     is_maxcut = result.difference is None
+    primal = "the best cut" if is_exact(result) else "a feasible matrix"
+    notes = (primal, proof_of(result))[:: 1 if is_maxcut else -1]
     stated = bound = result.upper_bound if is_maxcut else result.lower_bound
     step = common_divisor(graph.adjacency.data) if graph.weight_errors is None else 0
     if step and math.isfinite(bound):  # every cut is a multiple of it

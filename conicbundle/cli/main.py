@@ -12,7 +12,7 @@ from conicbundle.cli.common import check_files
 from conicbundle.cli.process import checked_output, leave, say, terminating_like_ctrl_c
 from conicbundle.runtime.errors import InputError
 
-COMMANDS = ("maxcut", "bisect", "qubo", "theta", "sdp", "qp", "compare", "generate")
+COMMANDS = ("maxcut", "bisect", "qubo", "verify", "theta", "sdp", "qp", "compare", "generate")
 UNFINISHED = 1
 BAD_INPUT = 2
 

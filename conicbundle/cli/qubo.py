@@ -14,8 +14,9 @@ from conicbundle.cli.common import as_summary, deliver, natural_number, read_inp
 from conicbundle.cli.graph_command import (
     add_relaxation_options,
     distance_from_best,
+    is_exact,
     proof_of,
-    relaxation_options,
+    solver_options,
     work_of,
 )
 from conicbundle.io import QUBO_FORMATS
@@ -49,7 +50,8 @@ def run(options: argparse.Namespace) -> int:
         else f"are {2 if model.maximize else -2} x'Qx"
     )
     Progress({}, not options.quiet).say(f"solving Max-Cut on a graph whose cuts {cuts}")
-    result = solve_model(model, relaxation_options(options), limits)
+    with solver_options(options, model.labels) as keywords:
+        result = solve_model(model, keywords, limits)
     result = replace(result, seconds=result.seconds | {"read": reading})
     fields = result.to_dict() | {"labels": list(result.labels), "spins": model.spins}
     fields |= {"maximize": model.maximize, "read_as": file.rule}
@@ -68,7 +70,9 @@ def _summary(file: "QuboFile", result: "BinaryResult") -> str:
     lines = {
         "problem": f"{sense} {function} over {result.variables} {kind}",
         "read as": file.rule,
-        "relaxation": f"{result.status}: {result.message}",
+        "status"
+        if is_exact(result.relaxation)
+        else "relaxation": f"{result.status}: {result.message}",
         f"{side} bound": f"{bound:.10g} ({proof_of(result.relaxation)})",
         "best value": f"{result.fun:.10g} ({distance})",
     }

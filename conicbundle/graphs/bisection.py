@@ -2,11 +2,11 @@
 
 from typing import Unpack
 
+from conicbundle.graphs.dispatch import solve_graph
 from conicbundle.graphs.graph import GraphLike
 from conicbundle.graphs.options import GraphOptions, Options
 from conicbundle.graphs.relaxation.balance import Balance
 from conicbundle.graphs.result import GraphResult
-from conicbundle.graphs.solve import solve_partitioning
 from conicbundle.graphs.vertex_weights import VertexWeights, with_vertex_weights
 from conicbundle.runtime.errors import InputError
 from conicbundle.runtime.keywords import checks_keywords
@@ -36,9 +36,9 @@ def bisection(
     chosen = Options(**options)
     graph, weights = with_vertex_weights(graph, vertex_weights)
     if weights is None:
-        return solve_partitioning(graph, Balance.of_counts(graph.vertices, difference), chosen)
+        return solve_graph(graph, Balance.of_counts(graph.vertices, difference), chosen)
     if chosen.method == "barrier" or chosen.cuts == "odd-cycle":
         raise InputError(
             "vertex weights go neither with the barrier method nor with odd-cycle cuts"
         )
-    return solve_partitioning(graph, Balance.of_weights(weights, difference), chosen)
+    return solve_graph(graph, Balance.of_weights(weights, difference), chosen)

@@ -1,8 +1,8 @@
 """The options that `maxcut` and `bisection` share."""
 
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias, TypedDict
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class GraphOptions(TypedDict, total=False):
     method: str | None
     kkt: "str | KKTSolver | None"
     cuts: str | None
-    tol: float
+    tol: float | None
     certify: str
     max_iter: int | None
     time_limit: float | None
@@ -32,6 +32,10 @@ class GraphOptions(TypedDict, total=False):
     checkpoint: FilePath | None
     checkpoint_interval: float
     resume: FilePath | bool
+    exact: bool
+    start: Any
+    executor: Any
+    proof: FilePath | None
 
 
 def check_search_time(seconds: float | None, time_limit: float | None) -> None:
@@ -46,7 +50,7 @@ class Options:
     method: str | None = None
     kkt: "str | KKTSolver | None" = None
     cuts: str | None = None
-    tol: float = 1e-6
+    tol: float | None = None
     certify: str = "auto"
     max_iter: int | None = None
     time_limit: float | None = None
@@ -57,16 +61,37 @@ class Options:
     checkpoint: FilePath | None = None
     checkpoint_interval: float = 60.0
     resume: FilePath | bool = False
+    exact: bool = False
+    start: Any = None
+    executor: Any = None
+    proof: FilePath | None = None
 
     def __post_init__(self) -> None:
-        check_tolerance(self.tol)
+        check_tolerance(self.relaxation_tol)
         check_choice("method", self.chosen_method, GRAPH_METHODS)
         check_choice("certify", self.certify, CERTIFY_MODES)
         check_search_time(self.search_time, self.time_limit)
         if self.cuts is not None:
             check_choice("cuts", self.cuts, CUT_FAMILIES)
-        if self.method == "barrier" and (self.checkpoint or self.resume):
+        if self.method == "barrier" and (self.checkpoint or self.resume) and not self.exact:
             raise InputError("the barrier method writes and reads no checkpoints")
+        if self.executor is not None and not self.exact:
+            raise InputError("an executor or a scheduler shares a tree, so it needs exact")
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise InputError("executor must be a concurrent.futures.Executor or a Dask Client")
+
+    @property
+    def relaxation_tol(self) -> float:
+        return 1e-6 if self.tol is None else self.tol
+
+    @property
+    def asks_for_a_relaxation(self) -> bool:
+        """Whether an option is given that only the relaxation can follow."""
+        return self.chosen_method != "auto" or self.cuts is not None or bool(self.search_time)
+
+    def for_the_relaxation(self) -> "Options":
+        """Without what belongs to the tree."""
+        return replace(self, exact=False, executor=None, proof=None, checkpoint=None, resume=False)
 
     @property
     def chosen_method(self) -> str:

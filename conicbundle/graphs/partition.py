@@ -30,6 +30,12 @@ from conicbundle.runtime.threads import blas_threads_for
 TINY = math.ulp(0.0)  # the most that one underflow can lose
 
 
+def check_weights(graph: Graph) -> None:
+    largest = abs(graph.adjacency.data).max(initial=0)
+    if largest and not 1e-250 < largest < 1e250:
+        raise InputError(f"the largest weight, {largest:g}, must lie between 1e-250 and 1e250")
+
+
 class Partitioning:
     """Max-Cut if `balance` is None, and minimum bisection otherwise.
 
@@ -40,9 +46,7 @@ class Partitioning:
         self._graph, self._balance = graph, balance
         self.sense = 1 if balance is None else -1
         adjacency = graph.adjacency
-        largest = abs(adjacency.data).max(initial=0)
-        if largest and not 1e-250 < largest < 1e250:
-            raise InputError(f"the largest weight, {largest:g}, must lie between 1e-250 and 1e250")
+        check_weights(graph)
         self._unit = power_of_two_near(adjacency.data) / 4
         values = adjacency.data * (-self.sense / 4 / self._unit)
         cost = sp.csr_array((values, adjacency.indices, adjacency.indptr), adjacency.shape)
@@ -111,6 +115,9 @@ class Partitioning:
         other = first_column_cut(self.whole_factor(core_cut))
         if self._balance is not None and not self._balance.holds(other):
             return side
+        return self.better(side, other)
+
+    def better(self, side: Side, other: Side) -> Side:
         adjacency = self._graph.adjacency
         return max(side, other, key=lambda each: self.sense * cut_weight(adjacency, each))
 

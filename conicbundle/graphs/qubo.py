@@ -1,7 +1,7 @@
 """QUBO and Ising models, solved as Max-Cut."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Unpack
@@ -9,14 +9,15 @@ from typing import Any, Unpack
 from conicbundle.graphs.binary.cut_form import CutForm
 from conicbundle.graphs.binary.forms import FieldsLike, ModelLike, ising_model, qubo_model
 from conicbundle.graphs.binary.model import BinaryModel, Point
+from conicbundle.graphs.dispatch import solve_graph
 from conicbundle.graphs.graph import Graph
-from conicbundle.graphs.maxcut import maxcut
-from conicbundle.graphs.options import GraphOptions
+from conicbundle.graphs.options import GraphOptions, Options
 from conicbundle.graphs.relaxation.balance import Side
 from conicbundle.graphs.relaxation.problem import power_of_two_near
 from conicbundle.graphs.result import GraphResult
 from conicbundle.graphs.rounding.reheating import reheated
 from conicbundle.graphs.rounding.search import Search, cut_weight
+from conicbundle.graphs.start import checked_point
 from conicbundle.runtime.arrays import random_generator
 from conicbundle.runtime.keywords import checks_keywords
 from conicbundle.runtime.limits import EarlyStop, Limits
@@ -30,18 +31,25 @@ class BinaryResult(BoundsResult):
 
     They are `lower_bound` and `upper_bound`, and x has so many `variables`. `status` and `gap` are
     those of the `relaxation`. `x_is_optimal` says that the proved bound leaves no room for a better
-    point.
+    point. With `exact`, the tree had so many `nodes`.
     """
 
     fun: float = field(metadata=SAVED)
     x_is_optimal: bool = field(metadata=SAVED)
     variables: int
+    nodes: int
 
     x: Point = field(repr=False, metadata=SAVED)
     relaxation: GraphResult = field(repr=False)
+    _kind: Mapping[str, bool] = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"x": self.x.tolist()}
+
+    def _arrays(self) -> dict[str, Any]:
+        """With the graph's solution, so that the bound can be verified."""
+        of_cut = {f"cut_form/{name}": array for name, array in self.relaxation._arrays().items()}
+        return super()._arrays() | dict(self._kind) | of_cut
 
     def _table(self) -> dict[str, Sequence[Any]]:
         return {"variable": self.labels, "value": self.x.tolist()}
@@ -78,9 +86,12 @@ def solve_model(model: BinaryModel, options: GraphOptions, limits: Limits) -> Bi
     began, left = limits.elapsed, options.copy()
     if limits.time_limit < math.inf:
         left["time_limit"] = limits.remaining
-    found = maxcut(form.graph, **left)
+    if (start := options.get("start")) is not None:
+        left["start"] = form.side(checked_point(start, model))
+    found = solve_graph(form.graph, None, Options(**left), form.kind)
     solved_at, side = limits.elapsed, found.side
-    if limits.remaining and not found.cut_is_optimal and found.status != Status.INTERRUPTED:
+    is_settled = found.cut_is_optimal or (options.get("exact") and found.success)
+    if limits.remaining and not is_settled and found.status != Status.INTERRUPTED:
         side = _improved(form.graph, side, options, limits, stop)
 
     relaxation = stop.complete(lambda: _with_side(found, form, side))
@@ -128,7 +139,7 @@ def _result(form: CutForm, relaxation: GraphResult, set_up: float) -> BinaryResu
         low, high = ends if model.maximize else ends[::-1]
         return row | {"lower": low, "upper": high, "seconds": set_up + row["seconds"]}
 
-    shared = ("status", "message", "certified", "gap", "method", "iterations", "seconds")
+    shared = ("status", "message", "certified", "gap", "method", "iterations", "seconds", "nodes")
     return BinaryResult(
         **{name: getattr(relaxation, name) for name in shared},
         fun=value + 0.0,
@@ -140,6 +151,7 @@ def _result(form: CutForm, relaxation: GraphResult, set_up: float) -> BinaryResu
         labels=model.labels,
         history=[in_users_terms(row) for row in relaxation.history],
         relaxation=relaxation,
+        _kind=form.kind,
     )
 
 

@@ -25,6 +25,8 @@ class GraphResult(BoundsResult):
         Whether the proved bound leaves no room for a better cut.
     vertices, edges
         The size of the graph.
+    nodes
+        Those of the tree that were evaluated. With `exact` the two bounds enclose the best cut.
     kkt, oracle_calls, phases
         The back end, the evaluations of an eigenvalue, and a `PhaseRecord` for each phase.
     y, V
@@ -41,6 +43,7 @@ class GraphResult(BoundsResult):
     cut_is_optimal: bool
     vertices: int
     edges: int
+    nodes: int = 0
     kkt: str
     oracle_calls: int
     phases: list[PhaseRecord]

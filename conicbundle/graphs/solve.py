@@ -15,6 +15,7 @@ from conicbundle.graphs.relaxation.enclosure import Primal
 from conicbundle.graphs.result import GraphResult
 from conicbundle.graphs.rounding.hyperplanes import first_column_cut
 from conicbundle.graphs.rounding.search import cut_weight
+from conicbundle.graphs.start import checked_start
 from conicbundle.proof.definiteness import Orderings
 from conicbundle.runtime.arrays import Floats, random_generator
 from conicbundle.runtime.limits import EarlyStop, Limits
@@ -37,6 +38,7 @@ def solve_partitioning(
     with limit_threads(options.threads):
         schedule = Schedule(Limits(options.max_iter, options.time_limit))
         problem = Partitioning(graph, balance)
+        known = None if options.start is None else checked_start(options.start, graph, balance)
         start = None if start is None else problem.core_rows(start)
         orderings = orderings or Orderings()
         outcome = Run(
@@ -59,6 +61,8 @@ def solve_partitioning(
         side = stop.complete(rounded)
         if with_cuts:
             side = stop.complete(lambda: problem.better_of(side, outcome.enclosure.cut.factor))
+        if known is not None:
+            side = stop.complete(lambda: problem.better(side, known))
         bound, certified = (bound, dual.certified) if proof is None else (proof.bound, True)
         proved = bound if certified else problem.sense * math.inf
         if options.search_time and Status.INTERRUPTED not in (stop.status, outcome.status):
@@ -75,7 +79,7 @@ def solve_partitioning(
     reason = None if certified else outcome.reason_against_proof
     outcome = outcome._replace(status=stop.status or outcome.status, reason_against_proof=reason)
     return GraphResult(
-        **_verdict(problem, outcome, primal.value, bound, options.tol, schedule.limits),
+        **_verdict(problem, outcome, primal.value, bound, options.relaxation_tol, schedule.limits),
         certified=certified,
         flows=proof,
         cut=cut,

@@ -27,14 +27,14 @@ def save_csv(path: FilePath, columns: Mapping[str, Iterable[object]]) -> None:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(columns)
-    writer.writerows(zip(map(_as_text, labels), *numbers, strict=True))
+    writer.writerows(zip(map(as_text, labels), *numbers, strict=True))
     content = text.getvalue()
     with write_atomically(path) as file:
         # Without a byte-order mark, Excel takes UTF-8 for the local code page.
         file.write(content.encode("ascii" if content.isascii() else "utf-8-sig", "replace"))
 
 
-def _as_text(label: object) -> str:
+def as_text(label: object) -> str:
     """An apostrophe keeps a spreadsheet from running or rewriting a label."""
     text = str(label)
     is_safe = _WHOLE_NUMBER.fullmatch(text) or not _CHANGED_BY_SPREADSHEETS.fullmatch(text)

@@ -64,6 +64,11 @@ class CutForm:
         # Beside a large penalty, the slack can outweigh what merging a pair's entries gains.
         return min(merged, self._at_least(2 * self._sense * model.values)) if slack else merged
 
+    @property
+    def kind(self) -> dict[str, bool]:
+        """What a file has to say for the same graph to be made again from the model's numbers."""
+        return {"spins": self.model.spins, "maximize": self.model.maximize}
+
     def point(self, side: Side) -> Point:
         spins: Point = side[:-1].astype(np.int64) * int(side[-1])
         return spins if self.model.spins else (1 - spins) // 2

@@ -72,12 +72,12 @@ class Run:
         certifier = Certifier(
             relaxation, options.certify, lambda: self._for_bounds, rng, progress, orderings
         )
-        enclosure = Enclosure(relaxation, options.tol)
+        enclosure = Enclosure(relaxation, options.relaxation_tol)
         self._final = Context(enclosure, certifier, kkt, schedule.limits, rng)
         self._rough = enclosure
         self._names = PHASES[options.chosen_method]
         if options.cuts is not None:
-            self._rough = Enclosure(relaxation, max(options.tol, TOLERANCE_BEFORE_CUTS))
+            self._rough = Enclosure(relaxation, max(enclosure.tol, TOLERANCE_BEFORE_CUTS))
             has_flows = options.cuts == "metric" and relaxation.balance is not None
             self._names = [*self._names, *["flows"] * has_flows, options.cuts]
         self._progress, self._start = progress, start

@@ -1,0 +1,1 @@
+"""The best cut, proved: reductions, and branch and cut."""

@@ -1,0 +1,77 @@
+"""The best cut so far, the bound that closes a node, and the search for a better cut."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from conicbundle._kernels.exact.recombination import recombined
+from conicbundle.graphs.exact.problem import CutProblem
+from conicbundle.graphs.relaxation.balance import Side
+from conicbundle.graphs.rounding.search import Search
+from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.limits import Limits
+
+_TEMPERATURES = (0.3, 0.07)  # in units of the pull that random sides exert on a vertex
+
+
+class Tolerance(NamedTuple):
+    """A cut of weight w may be short of the best by max(absolute, relative · |offset + w|)."""
+
+    absolute: int = 0
+    relative: float = 0.0
+    offset: int = 0
+
+    def at(self, value: int) -> int:
+        return max(self.absolute, int(self.relative * abs(self.offset + value)))
+
+
+class Incumbent:
+    """A cut of the `problem`, which keeps its balance."""
+
+    def __init__(self, problem: CutProblem, side: Side, tolerance: Tolerance, seed: int) -> None:
+        self.problem, self.tolerance, self._seed = problem, tolerance, seed
+        self._best = problem.value(side), side  # one field, so that Ctrl-C cannot part the two
+
+    @property
+    def value(self) -> int:
+        return self._best[0]
+
+    @property
+    def side(self) -> Side:
+        return self._best[1]
+
+    @property
+    def level(self) -> int:
+        """The largest bound that leaves no room for a cut that is better beyond the tolerance."""
+        return self.problem.attainable(self.value + self.tolerance.at(self.value)) + (
+            self.problem.step - 1
+        )
+
+    def offer(self, side: Side) -> None:
+        problem = self.problem
+        if problem.balance is None:
+            side = recombined(problem.tails, problem.heads, problem.weights, self.side, side)
+        elif not problem.balance.source.holds(side):
+            return
+        if (value := problem.value(side)) > self.value:
+            self._best = value, side
+
+    def search_from(self, heights: Floats, sweeps: int = 0) -> None:
+        """Split the vertices by their heights, and improve that, with so many of annealing."""
+        search = self._search
+        if self.problem.balance is None:
+            improved, side = search.descend, np.where(heights < 0, np.int8(-1), np.int8(1))
+        else:
+            improved, side = search.refine, search.split(heights)
+        if sweeps:
+            side = search.anneal(side, search.pull * np.linspace(*_TEMPERATURES, sweeps))
+        self.offer(improved(side))
+
+    @cached_property
+    def _search(self) -> Search:
+        whole, balance = self.problem.adjacency, self.problem.balance
+        graph = sp.csr_array((-whole.data.astype(float), whole.indices, whole.indptr), whole.shape)
+        source = None if balance is None else balance.source
+        return Search.of(graph, source, np.random.default_rng(self._seed), Limits())

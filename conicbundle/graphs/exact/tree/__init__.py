@@ -1,0 +1,1 @@
+"""The search of the tree, in this thread or shared among workers."""
