@@ -164,8 +164,6 @@ def _summary(result: "GraphResult", graph: "Graph", options: argparse.Namespace)
     from conicbundle.graphs.relaxation.balance import common_divisor
 
     is_maxcut = result.difference is None
-    primal = "the best cut" if is_exact(result) else "a feasible matrix"
-    notes = (primal, proof_of(result))[:: 1 if is_maxcut else -1]
     stated = bound = result.upper_bound if is_maxcut else result.lower_bound
     step = common_divisor(graph.adjacency.data) if graph.weight_errors is None else 0
     if step and math.isfinite(bound):  # every cut is a multiple of it
@@ -182,15 +180,15 @@ def _summary(result: "GraphResult", graph: "Graph", options: argparse.Namespace)
     is_far = not result.cut_is_optimal and abs(bound - result.cut) > FAR * abs(result.cut)
     if is_far and (remedy := _remedy(result, options)):
         lines["hint"] = f"the cut and the bound are far apart; {remedy}"
-    lines |= {
-        "sides": _sides(result),
-        "relaxation": f"{result.status}: {result.message}",
-        "its value": f"{result.lower_bound:.9g} to {result.upper_bound:.9g}, gap {result.gap:.1e}",
-    }
+    lines["sides"], ending = _sides(result), f"{result.status}: {result.message}"
+    value = f"{result.lower_bound:.9g} to {result.upper_bound:.9g}, gap {result.gap:.1e}"
+    lines |= {"status": ending} if is_exact(result) else {"relaxation": ending, "its value": value}
     return as_summary(lines | work_of(result))
 
 
 def _remedy(result: "GraphResult", options: argparse.Namespace) -> str | None:
+    if is_exact(result) and result.status in CUT_SHORT:
+        return "a longer run narrows the gap"
     if options.cuts is None:
         return f"--cuts {'odd-cycle' if result.difference is None else 'metric'} narrows the gap"
     if options.cuts == "odd-cycle" and result.difference is not None:

@@ -28,5 +28,6 @@ def solve_graph(
         return solve_exactly(graph, balance, options, about or {})
     result = solve_partitioning(graph, balance, options)
     if options.proof is not None:
-        save_arrays(options.proof, {**result._arrays(), **(about or {})})
+        flows = {} if result.flows is None else result.flows.flows.arrays()
+        save_arrays(options.proof, {**result._arrays(), **flows, **(about or {})})
     return result

@@ -173,3 +173,14 @@ def test_models(exact, tmp_path):
         assert found.lower_bound == pytest.approx(result.lower_bound)
         assert found.lower_bound <= result.fun <= found.value == found.upper_bound
     assert not cb.verify((J, h + 1), path)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_flows(exact, verified, tmp_path):
+    graph, path = nx.grid_2d_graph(30, 25), tmp_path / "proof.npz"
+    result = cb.bisection(graph, cuts="metric", tol=0.2, exact=exact, proof=path)
+    arrays, found = dict(np.load(path)), cb.verify(graph, path)
+    assert found
+    assert 15 < found.lower_bound == pytest.approx(result.lower_bound)
+    name = next(name for name in arrays if name.endswith("flow_amounts"))
+    assert not verified(arrays | {name: arrays[name] * 2}, graph)

@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from conicbundle._kernels.exact.recombination import recombined
 from conicbundle.graphs.exact.problem import CutProblem
@@ -12,8 +11,6 @@ from conicbundle.graphs.relaxation.balance import Side
 from conicbundle.graphs.rounding.search import Search
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.limits import Limits
-
-_TEMPERATURES = (0.3, 0.07)  # in units of the pull that random sides exert on a vertex
 
 
 class Tolerance(NamedTuple):
@@ -45,9 +42,8 @@ class Incumbent:
     @property
     def level(self) -> int:
         """The largest bound that leaves no room for a cut that is better beyond the tolerance."""
-        return self.problem.attainable(self.value + self.tolerance.at(self.value)) + (
-            self.problem.step - 1
-        )
+        tolerated = self.problem.attainable(self.value + self.tolerance.at(self.value))
+        return tolerated + self.problem.step - 1
 
     def offer(self, side: Side) -> None:
         problem = self.problem
@@ -59,19 +55,17 @@ class Incumbent:
             self._best = value, side
 
     def search_from(self, heights: Floats, sweeps: int = 0) -> None:
-        """Split the vertices by their heights, and improve that, with so many of annealing."""
+        """Split the vertices by their heights, anneal for so many sweeps, and descend."""
         search = self._search
-        if self.problem.balance is None:
-            improved, side = search.descend, np.where(heights < 0, np.int8(-1), np.int8(1))
-        else:
-            improved, side = search.refine, search.split(heights)
+        side = np.where(heights < 0, np.int8(-1), np.int8(1))
+        if search.is_balanced:
+            side = search.split(heights)
         if sweeps:
-            side = search.anneal(side, search.pull * np.linspace(*_TEMPERATURES, sweeps))
-        self.offer(improved(side))
+            side = search.anneal(side, search.pull * np.linspace(*search.temperatures, sweeps))
+        self.offer(search.polish(side))
 
     @cached_property
     def _search(self) -> Search:
-        whole, balance = self.problem.adjacency, self.problem.balance
-        graph = sp.csr_array((-whole.data.astype(float), whole.indices, whole.indptr), whole.shape)
+        balance, rng = self.problem.balance, np.random.default_rng(self._seed)
         source = None if balance is None else balance.source
-        return Search.of(graph, source, np.random.default_rng(self._seed), Limits())
+        return Search.of(self.problem.adjacency, source, rng, Limits(), scale=-1)

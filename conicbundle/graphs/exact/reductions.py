@@ -87,7 +87,7 @@ def _blocks_of(problem: CutProblem) -> list[tuple[Indices, CutProblem]]:
     by_time, tails, heads = np.argsort(times), times[problem.tails], times[problem.heads]
     of_edges = numbers[by_time[np.maximum(tails, heads)]]
     edges = np.argsort(of_edges, kind="stable")
-    blocks = []
+    blocks: list[tuple[Indices, CutProblem]] = []
     for own in np.split(edges, np.cumsum(np.bincount(of_edges))[:-1]):
         check_time()
         found, block = CutProblem.of_edges(tails[own], heads[own], problem.weights[own])

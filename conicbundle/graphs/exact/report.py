@@ -68,7 +68,7 @@ class Report:
         graph, balance, units = self._graph, self._balance, self._units
         cut, proved = _weight(graph, side), units.bound(bound)
         is_best = bound <= units.problem.value(side) and not units.grid.error
-        message = "no cut is better" if is_best else _MESSAGES[status]
+        message = "no cut is better" if is_best else self._limits.message(status, _MESSAGES[status])
         reported, certified = proved, True
         if plain is not None and status != Status.OPTIMAL:
             relaxed = plain.upper_bound if balance is None else plain.lower_bound

@@ -62,6 +62,8 @@ def node_bound(
     problem: Problem, path: Path, arrays: Mapping[str, Array], *, y_has_diagonal: bool = False
 ) -> Bound:
     """For the cuts with xᵢ = s·xⱼ for each (i, j, s) of the path."""
+    if "flow_amounts" in arrays:
+        return flow_bound(problem, arrays)
     P = _contraction(problem.W.shape[0], path)
     W, sizes = (P.T @ problem.W @ P).tocsr(), P.T @ problem.sizes
     constant = Fraction(int(problem.W.sum()) - int(W.diagonal().sum()), 4)
@@ -88,6 +90,32 @@ def node_bound(
     require(np.isfinite(error), "a number is not finite")
     deficit = _deficit(_plus_diagonal(_plus_diagonal(-M, diagonal), y))
     return constant + Fraction(math.fsum(terms)) + Fraction(error + deficit + UNDERFLOW)
+
+
+def flow_bound(problem: Problem, arrays: Mapping[str, Array]) -> Bound:
+    """Sensen's bound on a bisection, whose capacities are −W.
+
+    The side without a flow's source has at least the size h = (Σs − D)/2. If each vertex j gets the
+    net inflow bⱼ, then λh − Σ max(λsⱼ − bⱼ, 0) crosses the cut. Loads above a capacity count
+    against the sum of that over all flows.
+    """
+    edges, n, scale = arrays["flow_edges"], len(problem.sizes), float(arrays["flow_scale"])
+    levels, loads, shortfall = arrays["flow_levels"].astype(float), np.zeros(len(edges)), 0.0
+    require(np.append(levels, scale) >= 0, "a multiplier is negative")
+    for source, level, flow in zip(
+        arrays["flow_sources"], levels, arrays["flow_amounts"], strict=True
+    ):
+        inflow = np.bincount(edges[:, 1], flow, n) - np.bincount(edges[:, 0], flow, n)
+        shortfall += np.delete(np.maximum(level * problem.sizes - inflow, 0), source).sum()
+        loads += abs(flow)
+    used = sp.csr_array((scale * loads, tuple(edges.T)), (n, n))
+    excess = (used + used.T + problem.W).maximum(0).sum() / 2
+    total = float(problem.sizes.sum())
+    crossing = scale * (levels.sum() * (total - problem.difference) / 2 - shortfall)
+    magnitude = scale * (levels.sum() * (2 * total + problem.difference) + 3 * loads.sum()) + excess
+    error = ROUNDOFF * (n + len(edges) + problem.W.nnz + len(levels) + 10) * magnitude
+    require(np.isfinite(error), "a number is not finite")
+    return Fraction(float(excess - crossing)) + Fraction(error + UNDERFLOW)
 
 
 def _contraction(order: int, path: Path) -> Array:

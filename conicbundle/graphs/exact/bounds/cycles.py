@@ -65,6 +65,10 @@ def certificate_of(
     result: GraphResult, problem: CutProblem, leaders: Indices, unit: float
 ) -> Arrays:
     """A relaxation's dual point as a node of a proof, whose y leaves out the matrix's diagonal."""
+    if result.flows is not None and problem.balance is not None:
+        flows = result.flows.flows
+        levels, scale = flows.levels * problem.balance.unit, flows.scale / unit
+        return flows._replace(levels=levels, scale=scale).arrays()
     sense = 1 if result.t is None else -1
     arrays: Arrays = {"y": sense * result.y / unit - problem.at_vertices(problem.weights) / 4}
     if problem.balance is not None and result.t is not None:
