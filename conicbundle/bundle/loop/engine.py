@@ -54,7 +54,6 @@ from conicbundle.subproblem.iterate import steepest_gradient
 from conicbundle.subproblem.solution import Accuracy
 from conicbundle.subproblem.solver import SubproblemSolver
 
-DESCENT = 0.1  # κ
 # The error of an inexact oracle, as a share of the predicted decrease. It stays well below κ, or a
 # far too long step could pass the descent test and spoil the centre.
 PRECISION = 0.02
@@ -272,7 +271,7 @@ class Engine:
                 self._anchor.deflected(y, self.value - predicted, predicted)
             )
         elif precision:
-            levels = proposal.null_step_levels(share, DESCENT * predicted)
+            levels = proposal.null_step_levels(share, self._control.descent_share * predicted)
         try:
             answers = function.evaluate(y, request, levels)
         except NotFiniteError as error:
@@ -303,7 +302,7 @@ class Engine:
         function, centre_value = self.function, proposal.assembly.centre_value
         candidate = function.valued(Point.of(y, evaluations))
         achieved = centre_value - candidate.value
-        descent = achieved >= DESCENT * predicted and candidate.error < math.inf
+        descent = achieved >= self._control.descent_share * predicted and candidate.error < math.inf
         function.absorb(proposal, candidate, evaluations, request, descent=descent)
 
         cut_error = 0.0 if descent else centre_value - function.newest_minorant_at_centre()

@@ -26,6 +26,9 @@ class Weight(NamedTuple):
 
 
 class ProximityControl(ABC):
+    descent_share = 0.1
+    """κ of the descent test ρ ≥ κ."""
+
     @abstractmethod
     def next_weight(self, weight: Weight, step: Step, distance: float) -> Weight:
         """`distance` is how far the centre has come of late."""
@@ -79,6 +82,9 @@ class BalancingControl(ProximityControl):
     Here R is the distance that the centre has come of late, or one step if that is more. If
     ρ ≥ 0.8, the model was nearly exact, and u ← u/4 instead.
     """
+
+    # Cutting planes are gathered one by one, so a move of the centre has to gain more.
+    descent_share = 0.2
 
     def __init__(self) -> None:
         self._was_exact = True
