@@ -124,9 +124,15 @@ def _reference(oracle: Oracle) -> Any:
 
 
 def _why_stalled(engine: Engine) -> str:
-    if engine.proposal and engine.proposal.rounding > engine.tolerance:
+    proposal, function = engine.proposal, engine.function
+    rounding = proposal.rounding if proposal else 0.0
+    if proposal and function.idle_descents and not engine.may_be_unbounded:
+        # Only noise lets a descent step end above an earlier value.
+        best = function.best
+        rounding = max(rounding, proposal.assembly.centre_value - best.value - best.error)
+    if rounding > engine.tolerance:
         return (
-            f"rounding errors of about {engine.proposal.rounding:.0e} in the function's values "
+            f"rounding errors of about {rounding:.0e} in the function's values "
             f"exceed the tolerance of {engine.tolerance:.0e}; raise tol, or lower any very large "
             "bounds or penalties in the oracle"
         )
