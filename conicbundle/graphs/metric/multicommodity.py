@@ -25,12 +25,12 @@ MEMORY = 2**30  # bytes for the flows, and for a copy of the best ones
 # An edge gets longer by so many percent for each percent of its capacity: at first, more with each
 # sweep, and at most. A stiff penalty moves the flows slowly, and keeps their loads more even.
 FIRST_STIFFNESS, STIFFENING, MOST_STIFFNESS = 8.0, 1 / 3, 48.0
-DAMPING = 0.3  # the share of its full step that a multiplier takes, on a logarithmic scale
+DAMPING = 0.2  # the share of its full step that a multiplier takes, on a logarithmic scale
 # The multipliers' floor is worth this share of the bound. From it they can rise in a few sweeps.
 FLOOR = 0.05
 # A sweep tries so many vertices as sources, and in addition a share of the sources' number.
-CANDIDATES, CANDIDATES_PER_SOURCE = 12, 0.08
-DWINDLED = 0.03  # of the mean level
+CANDIDATES, CANDIDATES_PER_SOURCE = 12, 0.06
+DWINDLED = 0.1  # of the mean level
 SWEEPS_PER_ORIENTATION = 4
 GROWTH = 1.5  # the most by which a sweep multiplies or divides a level
 

@@ -45,6 +45,19 @@ class Network:
         ends = np.column_stack(edges.coords).astype(np.int32)
         return cls(vertices, ends, edges.data, balance.sizes[vertices] / total, total, near / total)
 
+    def ceiling(self) -> float:
+        """About the most that flows can prove, since each unit uses up an edge for each hop.
+
+        The source is the one with the most edges, whose paths are usually among the shortest.
+        """
+        n = len(self.sizes)
+        graph = sp.csr_array((self.capacities, tuple(self.ends.T)), (n, n))
+        source = int(np.bincount(self.ends.ravel()).argmax())
+        hops = dijkstra(graph, directed=False, indices=source, unweighted=True)
+        order = np.argsort(hops)
+        crossing, used = self.sizes[order].cumsum() - self.near, (self.sizes * hops)[order].cumsum()
+        return float(self.capacities.sum() * (crossing / np.maximum(used, 1e-100)).max())
+
 
 def _local_order(graph: Sparse) -> Indices:
     """By Voronoi cells. A flow's front, whatever its direction, then meets few cache lines."""

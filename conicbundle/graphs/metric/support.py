@@ -19,6 +19,7 @@ LARGEST_COMPLETE = 200  # vertices of a graph whose support is all pairs
 MOST_OPERATIONS, MOST_ENTRIES = 2e10, 2e7
 TRIANGLES_PER_ROUND = 2_000_000
 CHORDS_PER_VERTEX = 0.5  # in a round
+CLIQUE = 16
 LEAST_VIOLATION = 1e-4
 
 
@@ -45,7 +46,8 @@ class Support:
         x holds the entries of factor factorᵀ at the present pairs.
         """
         used = self._keys(cuts.tails, cuts.heads)[cuts.rows.indices]
-        keys = np.unique(np.concatenate([self._lasting, used, self._chords(cuts, x, factor)]))
+        new = self._chords(cuts, x, factor), self._clique()
+        keys = np.unique(np.concatenate([self._lasting, used, *new]))
         parts = cuts.rows.data, np.searchsorted(keys, used), cuts.rows.indptr
         rows = with_narrow_indices(sp.csr_array(parts, (len(cuts), len(keys))))
         return Cuts(*self._pairs(keys), rows, cuts.limits)
@@ -66,6 +68,12 @@ class Support:
         chosen = chosen[worst[chosen] > LEAST_VIOLATION]
         ends = np.append(cuts.tails[chosen], cuts.heads[chosen])
         return self._keys(np.tile(best_apex[chosen], 2), ends)
+
+    def _clique(self) -> Indices:
+        """All pairs of a few apexes, for triangles without an edge, as between components."""
+        members = self._rng.permutation(self._apexes)[:CLIQUE]
+        first, second = np.triu_indices(len(members), 1)
+        return self._keys(members[first], members[second])
 
     def _keys(self, first: Indices, second: Indices) -> Indices:
         keys: Indices = np.minimum(first, second).astype(np.int64) * self._order

@@ -12,16 +12,18 @@ from conicbundle.graphs.phases.phase import Context, Phase, Report, State
 from conicbundle.graphs.relaxation.enclosure import FlowDual
 from conicbundle.graphs.relaxation.problem import Relaxation
 from conicbundle.graphs.relaxation.scaled_form import Estimate
-from conicbundle.graphs.rounding.hyperplanes import quick_cut
-from conicbundle.graphs.rounding.search import Search
+from conicbundle.graphs.rounding.hyperplanes import round_bisection
 from conicbundle.runtime.threads import blas_threads_for
 
 FEWEST_SWEEPS = 16
 # The phase ends when the later half of its sweeps has gained less than a share of the bound. That
 # is the smaller one if a limit is set, and the cutting planes have no use for the time.
-SLOW, STILL = 0.01, 1e-4
+SLOW, STILL = 0.02, 1e-4
 # Cutting planes are not expected to multiply the semidefinite bound of a large graph by more.
 REACH_OF_CUTS = 2.0
+# Flows that have closed this share of the gap to the cut may take all of a time limit.
+CLEAR_LEAD = 1 / 3
+ROUNDING_SWEEP = 8  # by then a whole search for a cut costs about as much as the flows have
 
 
 class FlowPhase(Phase):
@@ -30,31 +32,33 @@ class FlowPhase(Phase):
     name = "flows"
 
     def __init__(self, context: Context, start: Estimate | None, state: State | None) -> None:
-        self._context, relaxation = context, context.enclosure.relaxation
+        self._context, relaxation, limits = context, context.enclosure.relaxation, context.limits
         assert relaxation.balance is not None
+        self._balance, self._method = relaxation.balance, None
         self._estimate = start if state is None else Estimate(state["y"], state["factor"])
         self._bounds: list[float] = [] if state is None else state["bounds"].tolist()
-        # At a cut, ⟨C, X⟩ is at most Σ|C| less four times the positive part of C that it severs.
-        self._method, self._uncut = None, float(relaxation.row_sums.sum())
-        if (network := Network.of(relaxation.cost, relaxation.balance)) is not None:
+        self._uncut = float(relaxation.row_sums.sum())
+        self._rival, self._patience = max(self._weight(self.estimate().value), 0), limits
+        network = Network.of(relaxation.cost, relaxation.balance)
+        if network is not None and self._rival < (ceiling := network.ceiling()):
             self._method = Multicommodity(network, context.rng, state and state["method"])
-        self.iterations, self.finished = len(self._bounds), network is None
-        self._search = Search.of(relaxation.cost, relaxation.balance, context.rng, context.limits)
+            # The less room they have above the semidefinite bound, the less time they get.
+            seconds = (1 - self._rival / ceiling) * limits.remaining
+            self._patience = limits.until(limits.elapsed + seconds)
+        self.iterations, self.finished = len(self._bounds), self._method is None
 
     @blas_threads_for(0)
     def advance(self, most: float) -> Report:
         method, enclosure = self._method, self._context.enclosure
         assert method is not None
-        if self.iterations.bit_count() <= 1:
-            side = quick_cut(self._search, self.estimate().factor[: enclosure.relaxation.order])
-            enclosure.offer_factor(side[:, None].astype(np.float64))
+        if self.iterations == ROUNDING_SWEEP or not self.oracle_calls:
+            self._offer_cut(self._context.limits.remaining / 8 if self.iterations else 0)
         method.sweep(self._context.limits)
         self._bounds.append(max([self._offer_flows(), *self._bounds[-1:]]))
         self.iterations, self.oracle_calls = len(self._bounds), method.searches
-        self.finished = self._has_tailed_off()
-        return Report(
-            enclosure.primal.value, min(enclosure.bound, self.estimate().value), method.sources
-        )
+        self.finished = self._has_had_its_turn() or self._has_tailed_off()
+        bound = min(enclosure.bound, self.estimate().value)
+        return Report(enclosure.primal.value, bound, method.sources)
 
     def estimate(self) -> Estimate:
         assert self._estimate is not None
@@ -69,25 +73,48 @@ class FlowPhase(Phase):
         method = None if self._method is None else self._method.state()
         return {"y": y, "factor": factor, "bounds": np.array(self._bounds), "method": method}
 
+    def _weight(self, value: float) -> float:
+        """At a cut, ⟨C, X⟩ is at most Σ|C| less four times the positive part of C it severs."""
+        return (self._uncut - value) / 4
+
+    def _value(self, weight: float) -> float:
+        return self._uncut - 4 * weight
+
+    def _offer_cut(self, seconds: float) -> None:
+        enclosure, rng = self._context.enclosure, self._context.rng
+        cost, factor = (
+            enclosure.relaxation.cost,
+            self.estimate().factor[: enclosure.relaxation.order],
+        )
+        side = round_bisection(cost, factor, self._balance, rng, seconds=seconds)
+        enclosure.offer_factor(side[:, None].astype(np.float64))
+
     def _offer_flows(self) -> float:
         if self._method is None:
             return 0.0
         enclosure, (bound, scale) = self._context.enclosure, self._method.bound()
-        value = self._uncut - 4 * bound
-        if bound > 0 and value < enclosure.bound:
-            enclosure.offer_flows(FlowDual(value, self._method.flows(scale)))
+        if bound > self._rival and self._value(bound) < enclosure.bound:
+            enclosure.offer_flows(FlowDual(self._value(bound), self._method.flows(scale)))
         return bound
+
+    @property
+    def _is_last(self) -> bool:
+        values = self.estimate().value, self._value(self._bounds[-1])
+        return not cuts_may_win(self._context.enclosure.relaxation, *values)
+
+    def _has_had_its_turn(self) -> bool:
+        gap = self._weight(self._context.enclosure.primal.value) - self._rival
+        is_leading = self._is_last or self._bounds[-1] - self._rival > CLEAR_LEAD * gap
+        return not (self._patience.remaining or is_leading)
 
     def _has_tailed_off(self) -> bool:
         if len(self._bounds) < FEWEST_SWEEPS:
             return False
-        context, bound = self._context, self._bounds[-1]
-        gain, rival = bound - self._bounds[len(self._bounds) // 2], self.estimate().value
-        if self._uncut - 4 * (bound + 2 * gain) >= rival:
-            return True  # it would not catch up with the semidefinite bound
-        is_last = not cuts_may_win(context.enclosure.relaxation, rival, self._uncut - 4 * bound)
-        is_limited = min(context.limits.time_limit, context.limits.max_iter) < math.inf
-        return gain <= (STILL if is_last and is_limited else SLOW) * bound
+        limits, bound = self._context.limits, self._bounds[-1]
+        gain = bound - self._bounds[len(self._bounds) // 2]
+        is_limited = min(limits.time_limit, limits.max_iter) < math.inf
+        least = (STILL if self._is_last and is_limited else SLOW) * bound
+        return gain <= least or bound + 2 * gain <= self._rival
 
 
 def cuts_may_win(relaxation: Relaxation, semidefinite: float, by_flows: float) -> bool:

@@ -83,6 +83,15 @@ def test_a_support_that_grows_gains_what_the_edges_cannot(monkeypatch):
     assert grown.upper_bound == grown.cut  # no other point is known to keep all triangles
 
 
+def test_triangles_between_components_are_found():
+    """No component is too large for a side, so neither flows nor the plain relaxation see a cut."""
+    adjacency = sp.block_diag([cb.rudy("-rnd_graph 70 30 1").adjacency] * 3, format="csr")
+    steps = cb.bisection(adjacency, tol=1e-3).iterations + 20
+    result = cb.bisection(adjacency, cuts="metric", max_iter=steps)
+    check(adjacency, result)
+    assert 1 < result.lower_bound <= result.cut
+
+
 def test_a_checkpoint_keeps_the_chords(monkeypatch, tmp_path):
     monkeypatch.setattr(support, "LARGEST_COMPLETE", 0)
     graph, options = cb.rudy("-rnd_graph 50 20 1"), {"cuts": "metric", "checkpoint": tmp_path / "c"}
