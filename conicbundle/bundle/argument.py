@@ -42,6 +42,20 @@ class Argument:
         """The maps as the user gave them, each of which comes `after` the next."""
         return self._layers or (self,)
 
+    @cached_property
+    def absolute(self) -> "Argument":
+        """With the sizes of all entries, which bound the rounding of this map and its transpose."""
+        matrix, offset = (None if part is None else abs(part) for part in self.parts[1:])
+        return Argument(self.length, self.variables, matrix, offset)
+
+    @cached_property
+    def longest_sum(self) -> int:
+        """How many roundings an entry of u, of an image, or a product with the offset may have."""
+        terms = 0 if self.matrix is None else sum(self.matrix.shape)
+        if self.variables is not None and self._repeats_variables:
+            terms += len(self.variables)
+        return terms + (0 if self.offset is None else self.size)
+
     def ignores_from(self, first: int) -> bool:
         """Whether the entries of y from `first` on have no effect."""
         return not abs(self._linear[:, first:]).sum()

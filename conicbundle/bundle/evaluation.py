@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.subproblem.vectors import Vector, as_stored
-from conicbundle.runtime.arrays import as_floats
+from conicbundle.runtime.arrays import Floats, as_floats
 from conicbundle.runtime.errors import InputError
 
 # An answer may contradict another by this share of the numbers involved, as noise in the oracle.
@@ -82,6 +82,14 @@ class OutsideDomain:
 @dataclass(frozen=True)
 class CheckedEvaluation(Evaluation):
     """The best minorant comes first, and each gradient is a `Vector`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SummedEvaluation(Evaluation):
+    """That of several terms, with bounds on what summing has added to the minorant and its slope."""
+
+    rounding: float
+    slope_error: Floats
 
 
 Answer: TypeAlias = Evaluation | OutsideDomain

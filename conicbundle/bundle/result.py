@@ -40,6 +40,10 @@ class BundleResult(OptimizeResult):  # type: ignore[misc]
     ----------
     x, fun
         The best point and its value.
+    error
+        What the oracles have declared for `fun`: the true value at x is up to so much worse.
+    bound
+        The minorants prove that no point of the ground set is better. It may be infinite.
     status, message, success
         How the run ended. `success` means `optimal` or `target_reached`.
     nit, descent_steps, nfev, history
@@ -54,6 +58,8 @@ class BundleResult(OptimizeResult):  # type: ignore[misc]
 
     x: Floats
     fun: float
+    error: float
+    bound: float
     status: Status
     success: bool
     message: str
@@ -71,6 +77,7 @@ class BundleResult(OptimizeResult):  # type: ignore[misc]
     @classmethod
     def without_steps(cls, status: Status, x: Floats, sign: float) -> "BundleResult":
         result = cls(x=x, fun=sign * math.inf, nit=0, nfev=0, descent_steps=0, history=[])
+        result.update(error=0.0, bound=-sign * math.inf)
         success = status in (Status.OPTIMAL, Status.TARGET_REACHED)
         result.update(success=success, status=status, message=MESSAGES[status])
         result.update(dict.fromkeys(AGGREGATE_FIELDS))
@@ -84,6 +91,14 @@ class BundleResult(OptimizeResult):  # type: ignore[misc]
         result.update(
             fun=sign * best.value, history=list(history), **_aggregate_fields(engine, sign)
         )
+        level = best.value + best.error - engine.tolerance
+        bound = engine.bound.final(level, engine.function, engine.ground_set, engine.proposal)
+        # Noise in an oracle can lift its minorants above its values.
+        result.update(error=best.error, bound=sign * min(bound, best.value))
+        if status == Status.OPTIMAL:
+            result["message"] = _why_optimal(
+                engine, best.value + best.error - bound, bound >= level
+            )
         if status == Status.STALLED:
             result["message"] = _why_stalled(engine)
         result.update(nit=engine.steps, nfev=engine.calls, descent_steps=engine.descents)
@@ -97,8 +112,8 @@ class BundleResult(OptimizeResult):  # type: ignore[misc]
         return convergence_figure(self.history, ["value"], [gain], path=path)
 
     def __repr__(self) -> str:
-        shown = ("message", "success", "status", "fun", "x", "nit", "nfev")
-        return repr(OptimizeResult({name: self[name] for name in shown}))
+        shown = ("message", "success", "status", "fun", "bound", "x", "nit", "nfev")
+        return repr(OptimizeResult({name: self[name] for name in shown if name in self}))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "_oracles"}
@@ -121,6 +136,17 @@ def _reference(oracle: Oracle) -> Any:
         return weakref.ref(origin_of(oracle))
     except TypeError:
         return lambda: None
+
+
+def _why_optimal(engine: Engine, gap: float, is_closed: bool) -> str:
+    if is_closed:
+        return "the gap to the proved bound is within the tolerance"
+    if not engine.bound.is_on_a_bounded_set:
+        return MESSAGES[Status.OPTIMAL]
+    return (
+        f"{MESSAGES[Status.OPTIMAL]}; the gap to the bound is still {gap:.1e}, since closing it "
+        "would take far more steps or more digits"
+    )
 
 
 def _why_stalled(engine: Engine) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcmp, memcpy, memmove
 
@@ -25,13 +26,14 @@ cdef Py_ssize_t SHORTEST_SPARSE = 500
 cdef double FAR = 1e3, ROUNDING = 2e-15
 
 cdef struct Numbers:
-    double constant, use, value, size
+    double constant, use, value, size, rounding
 
 
 cdef class Bundle:
     """Minorant i is u ↦ constants[i] + gradients[i] @ u, and the newest comes last.
 
-    It never changes. Its `values` are those at the `centre`, and `height` is the largest.
+    It never changes. Its `values` are those at the `centre`, and `height` is the largest. Rounding
+    may have lifted constant i by `roundings[i]`, which is infinite where it is not known.
     """
 
     cdef readonly list gradients, primals
@@ -41,18 +43,21 @@ cdef class Bundle:
     cdef Vector centre
     cdef Numbers* numbers
 
-    def __init__(self, gradients=(), constants=(), primals=(), use=()):
+    def __init__(self, gradients=(), constants=(), primals=(), use=(), roundings=None):
         self.reserve(len(gradients))
         self.gradients, self.primals, self.height = [], [], -INFINITY
         self.room = max(FIRST_ROOM, len(gradients))
-        for gradient, constant, primal, used in zip(gradients, constants, primals, use, strict=True):
-            self.append(gradient, primal, Numbers(constant, used, 0, 0))
+        roundings = [INFINITY] * len(gradients) if roundings is None else roundings
+        for gradient, constant, primal, used, rounding in zip(
+            gradients, constants, primals, use, roundings, strict=True
+        ):
+            self.append(gradient, primal, Numbers(constant, used, 0, 0, rounding))
 
     def __dealloc__(self):
         PyMem_Free(self.numbers)
 
     def __reduce__(self):
-        return Bundle, (self.gradients, self.constants, self.primals, self.use)
+        return Bundle, (self.gradients, self.constants, self.primals, self.use, self.roundings)
 
     @property
     def constants(self):
@@ -65,6 +70,10 @@ cdef class Bundle:
     @property
     def values(self):
         return self.column(2)
+
+    @property
+    def roundings(self):
+        return self.column(4)
 
     @property
     def newest_value(self):
@@ -92,18 +101,19 @@ cdef class Bundle:
         moved.settle()
         return moved
 
-    def updated(self, minorants, point, weights=None, Py_ssize_t most=0, merge=None):
+    def updated(self, minorants, point, weights=None, Py_ssize_t most=0, merge=None, double rounding=0):
         """With the minorants that were found at the point. Given the old ones' weights, `most` in all.
 
         The unused ones leave, and then the least used. Any of these that have a weight become one,
         which keeps the aggregate: `merge(shares, gradients, primals)` gives its gradient and primal.
+        The new ones' values may be too high by `rounding`.
         """
         cdef Bundle bundle = self.copy(len(minorants) + 1)
         if weights is not None:
             bundle.note_use(doubles(weights, len(self.gradients)), self.has_moved)
             bundle.prune(doubles(weights, -1), min(bundle.room, most) - len(minorants), merge)
         for minorant in reversed(minorants):
-            bundle.join(minorant.gradient, minorant.primal, minorant.value, doubles(point, -1))
+            bundle.join(minorant.gradient, minorant.primal, minorant.value, rounding, doubles(point, -1))
         bundle.settle()
         return bundle
 
@@ -119,7 +129,7 @@ cdef class Bundle:
     cdef int prune(self, const double* weights, Py_ssize_t room, merge) except -1:
         cdef Py_ssize_t i, least, count = len(self.gradients), staying = count
         cdef double weight = 0, share, most
-        cdef Numbers merged = Numbers(0, 0, 0, 0)
+        cdef Numbers merged = Numbers(0, 0, 0, 0, 0)
         cdef Numbers* numbers = self.numbers
         while staying:
             least = least_used(numbers, count)
@@ -137,6 +147,9 @@ cdef class Bundle:
                 merged.constant += share * numbers[i].constant
                 merged.value += share * numbers[i].value
                 merged.size += share * numbers[i].size
+                merged.rounding += share * (
+                    numbers[i].rounding + 2 * (count + 2) * DBL_EPSILON * fabs(numbers[i].constant)
+                )
                 shares.append(share)
                 gradients.append(self.gradients[i])
                 primals.append(self.primals[i])
@@ -146,16 +159,18 @@ cdef class Bundle:
             self.append(gradient, primal, merged)
         return 0
 
-    cdef int join(self, Vector gradient, primal, double value, const double* point) except -1:
+    cdef int join(self, Vector gradient, primal, double value, double rounding, const double* point) except -1:
         """One that is here already moves up."""
         cdef double constant = value - gradient.dot(point)
-        cdef Numbers new = Numbers(constant, 1, 0, fabs(value) + fabs(value - constant))
+        rounding += (gradient.count + 2) * DBL_EPSILON * (fabs(value) + absolute_dot(gradient, point))
+        cdef Numbers new = Numbers(constant, 1, 0, fabs(value) + fabs(value - constant), rounding)
         cdef Py_ssize_t i = self.find(gradient, constant, SAME_CONSTANT * new.size)
         if i >= 0:
             gradient = self.gradients[i]
             if self.numbers[i].constant > constant:
                 primal = self.primals[i]
                 new.constant, new.size = self.numbers[i].constant, self.numbers[i].size
+                new.rounding = self.numbers[i].rounding
             self.remove(i)
         if self.centre is not None:
             new.value = new.constant + gradient.dot(self.centre.entries)
@@ -237,6 +252,28 @@ def levelled(list bundles, Py_ssize_t count, traces, evaluated):
             at += 1
         k += 1
     return values, groups, excess
+
+
+def absolute_combination(vectors, weights, Py_ssize_t size):
+    """Σ weight · |vector|, with all its entries."""
+    cdef Vector vector
+    cdef Py_ssize_t k
+    cdef const double* weight = doubles(weights, len(vectors))
+    total = np.zeros(size)
+    cdef double* out = doubles(total, size)
+    for vector in vectors:
+        for k in range(vector.count if weight[0] != 0 else 0):
+            out[k if vector.places == NULL else vector.places[k]] += weight[0] * fabs(vector.entries[k])
+        weight += 1
+    return total
+
+
+cdef double absolute_dot(Vector vector, const double* u) noexcept:
+    cdef Py_ssize_t k
+    cdef double total = 0
+    for k in range(vector.count):
+        total += fabs(vector.entries[k] * u[k if vector.places == NULL else vector.places[k]])
+    return total
 
 
 cdef bint are_equal(Vector a, Vector b) noexcept:

@@ -10,6 +10,7 @@ class Bundle:
     constants: Floats
     use: Floats
     values: Floats
+    roundings: Floats
     height: float
     newest_value: float
     def __init__(
@@ -18,6 +19,7 @@ class Bundle:
         constants: Floats = ...,
         primals: Sequence[Any] = ...,
         use: Floats = ...,
+        roundings: Floats | None = None,
     ) -> None: ...
     def seen_from(self, point: Floats) -> Bundle: ...
     def updated(
@@ -27,8 +29,10 @@ class Bundle:
         weights: Floats | None = None,
         most: int = 0,
         merge: Callable[[list[float], list[Vector], list[Any]], tuple[Vector, Any]] | None = None,
+        rounding: float = 0,
     ) -> Bundle: ...
 
 def levelled(
     bundles: list[Bundle], count: int, traces: Floats, evaluated: Floats
 ) -> tuple[Floats, Indices, float]: ...
+def absolute_combination(vectors: Sequence[Vector], weights: Floats, size: int) -> Floats: ...

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from conicbundle.bundle.evaluation import Evaluation, Minorant, Request
 from conicbundle.bundle.models.model import Model
+from conicbundle.bundle.models.planes import Planes, rounding_share
 from conicbundle.bundle.models.polyhedral import PolyhedralModel
 from conicbundle.bundle.models.tangent import TangentModel
 from conicbundle.bundle.problem.oracle import Oracle, StructuredOracle, origin_of
@@ -68,7 +69,9 @@ class Quadratic(StructuredOracle):
             super().check_size(length)
 
     def new_model(self) -> Model:
-        return PolyhedralModel.empty(self.size) if self._hessian is None else TangentModel()
+        if self._hessian is None:
+            return PolyhedralModel.empty(self.size)
+        return TangentModel(self._tangent_at)
 
     def curvature(self, length: int) -> Metric | None:
         hessian = self._hessian
@@ -84,6 +87,13 @@ class Quadratic(StructuredOracle):
 
     def defining_arrays(self) -> list[Any]:
         return [self._matrix, self._linear]
+
+    def _tangent_at(self, y: Floats) -> Planes:
+        """u ↦ (Qy + c)ᵀu − ½yᵀQy"""
+        Q, share = self._matrix, rounding_share(2 * len(y))
+        image, size = (Q @ y, abs(Q) @ abs(y)) if Q.ndim == 2 else (Q * y, abs(Q * y))
+        constant = -float(image @ y / 2 + share * size @ abs(y))
+        return Planes.single(image + self._linear, constant, share * (size + abs(self._linear)))
 
     @cached_property
     def _hessian(self) -> Metric | None:

@@ -16,6 +16,7 @@ from conicbundle.bundle.problem.ground_set import (
     Cuts,
     EmptyGroundSetError,
     GroundSet,
+    Source,
 )
 from conicbundle.bundle.problem.objective import Objective
 from conicbundle.linalg.rows import VectorRows
@@ -55,7 +56,7 @@ def cuts_of(objective: Objective, y: Floats, answers: Sequence[Answer]) -> Cuts 
     if OutsideDomain not in map(type, answers):
         return None
     outside = {k: answer for k, answer in enumerate(answers) if isinstance(answer, OutsideDomain)}
-    rows, bounds = zip(
+    rows, bounds, lengths = zip(
         *(_normalised(objective.terms[k].cut_in_y(answer)) for k, answer in outside.items()),
         strict=True,
     )
@@ -64,14 +65,15 @@ def cuts_of(objective: Objective, y: Floats, answers: Sequence[Answer]) -> Cuts 
     if (satisfied := depths < -NOISE * (1 + abs(normals) @ abs(y))).any():
         culprit = list(outside)[satisfied.argmax()]
         raise OracleError(f"oracle {culprit}: y must violate the aᵀx ≤ b of OutsideDomain(a, b)")
-    return Cuts(normals, limits, depths)
+    sources = list(map(Source, outside, outside.values(), lengths))
+    return Cuts(normals, limits, depths, np.array(sources))
 
 
-def _normalised(cut: OutsideDomain) -> tuple[Sparse, float]:
+def _normalised(cut: OutsideDomain) -> tuple[Sparse, float, float]:
     """A zero normal leaves 0 ≤ b, which holds everywhere or nowhere."""
     if length := norm(cut.a):
-        return sp.csr_array(cut.a[None] / length), cut.b / length
-    return sp.csr_array(cut.a[None]), -1.0 if cut.b < 0 else 1.0
+        return sp.csr_array(cut.a[None] / length), cut.b / length, length
+    return sp.csr_array(cut.a[None]), -1.0 if cut.b < 0 else 1.0, 0.0
 
 
 def with_new_cuts(

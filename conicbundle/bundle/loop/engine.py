@@ -6,7 +6,8 @@ subproblem", a step is this.
 
 1. The subproblem gives the candidate y = argmin {W(y) + (u/2)·‖y − ŷ‖²: y in C}, and the aggregate
    minorant ω(y) = f(ŷ) − ε + gᵀ(y − ŷ), a convex combination of the model's.
-2. The termination test (termination.py) ends the run if ε + ‖g‖·R ≤ tolerance.
+2. The termination test (termination.py) ends the run if ε + ‖g‖·R ≤ tolerance, or if ω proves
+   a lower bound (bound.py) within the tolerance.
 3. The oracles evaluate f(y). The descent test is f(ŷ) − f(y) ≥ κ·(f(ŷ) − ω(y)). If it holds, y
    becomes the centre in a descent step. If not, the centre stays in a null step.
 4. The next model holds ω and the minorant at y, which is all that convergence needs.
@@ -17,12 +18,13 @@ The norm is that of a variable metric (proximal.py).
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from conicbundle.bundle.evaluation import ContradictionError, Evaluation, NotFiniteError, Request
+from conicbundle.bundle.loop.bound import LowerBound
 from conicbundle.bundle.loop.distance import RecentCentres
 from conicbundle.bundle.loop.divergence import Divergence
 from conicbundle.bundle.loop.domain import (
@@ -156,8 +158,14 @@ class Engine:
             if function.can_be_sharpened_to(scale):
                 function.sharpen(Request(PRECISION * scale, deadline=limits.deadline))
                 continue
+            if test.is_closing:  # The oracles' error is part of the gap.
+                tolerance = max(tolerance - function.error, tolerance / 10)
             weight = test.next_weight(
-                proposal, tolerance, self.proximal.weight.value, self._recent.distance
+                proposal,
+                tolerance,
+                self.proximal.weight.value,
+                self._recent.distance,
+                self._is_gap_closed(proposal),
             )
             if weight is None:
                 if status := self._confirm_optimum(limits):
@@ -184,6 +192,10 @@ class Engine:
     @property
     def tolerance(self) -> float:
         return self._termination.tolerance(self.function.value, self._unit)
+
+    @cached_property
+    def bound(self) -> LowerBound:
+        return LowerBound(self.ground_set)
 
     @property
     def calls(self) -> int:
@@ -244,7 +256,7 @@ class Engine:
         if view.point is not assembly.centre.y or view.ground_set is not ground_set:
             view = self._view = ground_set.seen_from(assembly.centre.y)
         problem = assembly.subproblem(proximal.metric, view.steps)
-        is_optional = self._termination.is_probing and self.function.rests_on_cuts
+        is_optional = self._termination.is_refuting and self.function.rests_on_cuts
         accuracy = Accuracy(gap, least / 20, view.tolerances, is_optional)
         solution = self._solver.solve(problem, self._expected, accuracy, limits)
         proposal = Proposal(
@@ -252,6 +264,14 @@ class Engine:
         )
         self._expected = max(proposal.nominal_decrease, least / 10)
         return proposal
+
+    def _is_gap_closed(self, proposal: Proposal) -> bool | None:
+        """None where it is not the goal: on an unbounded set, or if f's values are not proved."""
+        function = self.function
+        if function.is_spectral or not self.bound.is_on_a_bounded_set:
+            return None
+        level = function.value + function.error - self.tolerance
+        return proposal.nominal_decrease <= self.tolerance and self.bound.reaches(level, proposal)
 
     def _solve_next_with(self, weight: float) -> None:
         last = self._next_proximal.weight
@@ -334,7 +354,8 @@ class Engine:
             return Status.INFEASIBLE
         if not self.null_steps and self._divergence.is_evident(function.centre.y):
             return Status.UNBOUNDED
-        is_stuck = self.null_steps > MOST_NULL_STEPS or function.idle_descents > MOST_IDLE_DESCENTS
+        null_steps = self.null_steps - self._termination.closing_steps
+        is_stuck = null_steps > MOST_NULL_STEPS or function.idle_descents > MOST_IDLE_DESCENTS
         return Status.STALLED if is_stuck else None
 
     def _confirm_optimum(self, limits: Limits) -> Status | None:

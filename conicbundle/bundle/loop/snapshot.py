@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from conicbundle._kernels.subproblem.vectors import Vector, dense_rows
+from conicbundle.bundle.evaluation import OutsideDomain
 from conicbundle.bundle.loop.curvature import Curvature
 from conicbundle.bundle.loop.engine import Counts, Engine, Problem
 from conicbundle.bundle.loop.proximal import ProximalTerm
 from conicbundle.bundle.loop.proximity import Weight
-from conicbundle.bundle.problem.ground_set import Cuts
+from conicbundle.bundle.problem.ground_set import Cuts, Source
 from conicbundle.bundle.problem.objective import Objective
 from conicbundle.bundle.sums.sum_model import Part, empty_parts
 from conicbundle.runtime.archive import pack_matrix, unpack_matrix
@@ -29,8 +31,34 @@ def engine_state(engine: Engine) -> dict[str, Any]:
         "term_weights": function.objective.weights,
         "shared": np.array(last.members if last.shared else (), dtype=int),
         "models": _ModelStates(function.parts),
-        "domain": cuts and cuts._asdict() | {"normals": pack_matrix(cuts.normals)},
+        "domain": cuts and _cuts_state(cuts, function.objective),
     }
+
+
+def _cuts_state(cuts: Cuts, objective: Objective) -> dict[str, Any]:
+    by_term: dict[int, list[int]] = {}
+    for row, source in enumerate(cuts.sources):
+        if source is not None:
+            by_term.setdefault(source.term, []).append(row)
+    sources = {}
+    for term, rows in by_term.items():
+        own, size = cuts.sources[rows], objective.terms[term].argument.size
+        sources[str(term)] = {
+            "rows": rows,
+            "a": dense_rows([source.cut.a for source in own], size),
+            "b": [source.cut.b for source in own],
+            "lengths": [source.length for source in own],
+        }
+    return cuts._asdict() | {"normals": pack_matrix(cuts.normals), "sources": sources}
+
+
+def _restored_cuts(state: Mapping[str, Any]) -> Cuts:
+    count = len(state["limits"])
+    depths, sources = state.get("depths", np.full(count, np.inf)), np.full(count, None)
+    for term, own in state.get("sources", {}).items():
+        for row, a, b, length in zip(own["rows"], own["a"], own["b"], own["lengths"], strict=True):
+            sources[row] = Source(int(term), OutsideDomain(Vector(a), float(b)), float(length))
+    return Cuts(unpack_matrix(state["normals"]), state["limits"], depths, sources)
 
 
 class _ModelStates(Mapping[str, Mapping[str, Any]]):
@@ -69,10 +97,7 @@ def restored_problem(problem: Problem, state: Mapping[str, Any]) -> Problem:
     proximal = restored_proximal(problem.proximal, state)
     parts, ground_set = _restored_parts(objective, state), problem.ground_set
     if cuts := state.get("domain"):
-        depths = cuts.get("depths", np.full(len(cuts["limits"]), np.inf))
-        ground_set = ground_set.with_cuts(
-            Cuts(unpack_matrix(cuts["normals"]), cuts["limits"], depths)
-        )
+        ground_set = ground_set.with_cuts(_restored_cuts(cuts))
     return Problem(objective, ground_set, state["centre"]["y"], proximal, parts)
 
 

@@ -11,6 +11,9 @@ passes anywhere if the weight u is too large.
 The inequality is proved, but R is a guess. So a few probes try to refute it before the run ends:
 the weight is lowered until the model predicts more than the tolerance, and that candidate is
 evaluated. If it makes a descent step, the run goes on from there.
+
+On a bounded ground set no guess is needed, since the aggregate proves a lower bound (bound.py). The
+run ends as soon as that is within the tolerance, and the probes go on for longer to bring it there.
 """
 
 from collections.abc import Callable
@@ -26,6 +29,10 @@ NEGLIGIBLE = 0.02
 PROBES, STEEP = 10, 20.0
 # Below this share of the proximity control's weight, rounding swamps the subproblem.
 LEAST_WEIGHT = 1e-11
+# Closing a gap may take so many times the steps until the test first passed, or as many as probes may.
+CLOSING_EFFORT, FEW_STEPS = 2, 10 * PROBES
+# Steps close a gap until the model is within this share of it. The rest is for the subproblem's error.
+CLOSED = 0.8
 
 
 class TerminationTest:
@@ -38,6 +45,9 @@ class TerminationTest:
         self, tolerance: Callable[[float, float], float], gradient_tol: float | None = None
     ) -> None:
         self.tolerance, self._gradient_tol = tolerance, gradient_tol
+        self._steps, self._last_closing_step = 0, 0
+        self.closing_steps = 0
+        """How many it allows for closing the gap, once the test has passed."""
         self.restart()
 
     def restart(self) -> None:
@@ -50,26 +60,47 @@ class TerminationTest:
     def is_probing(self) -> bool:
         return self.passed is not None
 
+    @property
+    def is_closing(self) -> bool:
+        """Whether the probes are to close the gap, instead of merely trying to refute R."""
+        return self.is_probing and self._steps < self._last_closing_step
+
+    @property
+    def is_refuting(self) -> bool:
+        return self.is_probing and not self.is_closing
+
     def least_decrease(self, tolerance: float) -> float:
         """A candidate is evaluated only if more than this is predicted for it."""
-        return tolerance if self.is_probing else NEGLIGIBLE * tolerance
+        return tolerance * (CLOSED if self.is_closing else 1 if self.is_probing else NEGLIGIBLE)
 
     def next_weight(
-        self, proposal: Proposal, tolerance: float, weight: float, distance: float
+        self,
+        proposal: Proposal,
+        tolerance: float,
+        weight: float,
+        distance: float,
+        is_gap_closed: bool | None = None,
     ) -> float | None:
         """The proposal's own weight to evaluate it, a lower one to solve again, or None to stop.
 
         `weight` is the proximity control's, and `distance` how far the centre has come of late.
+        `is_gap_closed` is None if there is no gap to close.
         """
+        if is_gap_closed and self._is_flat(proposal):
+            self.passed = proposal
+            return None
         error, norm, least_weight = proposal.error, proposal.gradient_norm, LEAST_WEIGHT * weight
         radius = max(STEPS_AHEAD * norm / weight, MARGIN * distance, norm / proposal.weight)
         if proposal.weight <= least_weight and proposal.is_flat_up_to_rounding:
             norm = 0.0
         if error + norm * radius <= tolerance and self._is_flat(proposal):
             self.passed = proposal
+            if is_gap_closed is not None and not self.closing_steps:
+                self.closing_steps = max(CLOSING_EFFORT * self._steps, FEW_STEPS)
+                self._last_closing_step = self._steps + self.closing_steps
 
         is_solved = proposal.solution.converged
-        if self.is_probing:
+        if self.is_probing and not (self.is_closing and is_solved):
             holds_for_any_step = error + norm**2 / least_weight <= tolerance
             if holds_for_any_step or self._probes >= PROBES or not is_solved:
                 return None
@@ -83,6 +114,7 @@ class TerminationTest:
         return min(max(lower, proposal.weight / 1e4), proposal.weight / 4)
 
     def observe(self, step: Step) -> None:
+        self._steps += 1
         if step.is_descent:
             self.restart()
         elif self.is_probing:

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from conicbundle.bundle.evaluation import Evaluation
 from conicbundle.bundle.models.model import Model, Weights
+from conicbundle.bundle.models.planes import Planes
 from conicbundle.linalg.rows import MatrixRows
 from conicbundle.runtime.arrays import Floats
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
@@ -17,6 +18,7 @@ class BoxModel(Model):
     """Each coordinate is a convex combination of its two limits, with a trace of its own."""
 
     def __init__(self, lower: Floats, upper: Floats) -> None:
+        self._lower, self._upper = lower, upper
         self._limits = sp.vstack([sp.diags_array(lower), sp.diags_array(upper)], format="csr")
 
     @property
@@ -38,3 +40,7 @@ class BoxModel(Model):
 
     def primal(self, weights: Weights) -> Any:
         return weights.final[0] @ self._limits
+
+    def planes(self, u: Floats, weights: Weights | None) -> Planes:
+        x = np.where(u > 0, self._upper, self._lower) if weights is None else self.primal(weights)
+        return Planes.single(np.clip(x, self._lower, self._upper), 0.0, None)

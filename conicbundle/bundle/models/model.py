@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from conicbundle.bundle.evaluation import Evaluation, Request
+from conicbundle.bundle.models.planes import EPSILON, Planes
 from conicbundle.runtime.arrays import Floats, Indices
 from conicbundle.subproblem.problem import Block
 
@@ -51,6 +52,25 @@ class Model(ABC):
     @abstractmethod
     def newest_minorant(self, u: Floats) -> float:
         """The value at u of the best minorant of the last evaluation."""
+
+    def planes(self, u: Floats, weights: Weights | None) -> Planes:
+        """Minorants for the proof of a bound. With weights, they hold the aggregate, near u.
+
+        A model with one trace that cannot bound its own rounding gives up half of the digits.
+        """
+        blocks = self.blocks(u)
+        xs = [block.cone.identity for block in blocks] if weights is None else weights.final
+        value, size, trace, slope, slope_size = 0.0, 0.0, 0.0, 0 * u, 0 * u
+        for (cone, rows, constants, _), given in zip(blocks, xs, strict=True):
+            x = given + cone.largest_eigenvalues(-given).clip(0) * cone.identity
+            own_slope, own_trace = rows.operator.transposed(x), float(cone.identity @ x)
+            value, slope, trace = value + float(constants @ x), slope + own_slope, trace + own_trace
+            size += own_trace * float(abs(constants).max())
+            slope_size = slope_size + abs(own_slope)
+        scale = float(self.traces[0]) / trace
+        slope_size += slope_size.mean()
+        constant = value - slope @ u - EPSILON**0.5 * (size + slope_size @ abs(u))
+        return Planes.single(scale * slope, scale * constant, scale * EPSILON**0.5 * slope_size)
 
     def magnitude(self, weights: Weights) -> float:
         """The size of the numbers that cancel in the aggregate's value, if that is known."""

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle._kernels.bundle.minorants import Bundle
+from conicbundle._kernels.bundle.minorants import Bundle, absolute_combination
 from conicbundle._kernels.subproblem.vectors import (
     Vector,
     as_stored,
@@ -16,8 +16,9 @@ from conicbundle._kernels.subproblem.vectors import (
     dense_rows,
     sparse_rows,
 )
-from conicbundle.bundle.evaluation import NOISE, ContradictionError, Evaluation
+from conicbundle.bundle.evaluation import NOISE, ContradictionError, Evaluation, SummedEvaluation
 from conicbundle.bundle.models.model import Model, Weights
+from conicbundle.bundle.models.planes import Planes, rounding_share
 from conicbundle.bundle.models.primal_data import combine, pack, unpack
 from conicbundle.linalg.rows import VectorRows
 from conicbundle.runtime.arrays import Floats, Indices, as_vector
@@ -31,11 +32,15 @@ SOLVERS_GAP = 0.05
 
 @dataclass(eq=False)
 class PolyhedralModel(Model):
-    """`ceiling` bounds the function at the `centre` from above, once there is one."""
+    """`ceiling` bounds the function at the `centre` from above, once there is one.
+
+    Merging and summing round the gradients, in each entry by at most the `slope_error`.
+    """
 
     size: int
     bundle: Bundle
     most: int
+    slope_error: Vector | None = None
     centre: Floats | None = None
     ceiling: float = np.inf
 
@@ -53,20 +58,30 @@ class PolyhedralModel(Model):
     ) -> "PolyhedralModel":
         centre, ceiling, most = self.centre, self.ceiling, _capacity(self.most, self.size)
         shares = None if weights is None else weights.final[0]
-        bundle = self.bundle.updated(evaluation.minorants, point, shares, most, self._merged)
+        slope_error, rounding = self.slope_error, 0.0
+        if type(evaluation) is SummedEvaluation:
+            slope_error = Vector(np.maximum(self._slope_errors(), evaluation.slope_error))
+            rounding = evaluation.rounding
+        added: list[Floats] = []
+        merge = partial(self._merged, added)
+        bundle = self.bundle.updated(evaluation.minorants, point, shares, most, merge, rounding)
+        if added:
+            slope_error = _stored(added[0] + (_dense(slope_error, self.size) if slope_error else 0))
         if bundle.height > ceiling and centre is not None:
             _check_below(bundle, centre, ceiling)
         if descent:
             centre, ceiling = point, evaluation.value + evaluation.error
             bundle = bundle.seen_from(centre)
             _check_below(bundle, centre, ceiling)
-        return PolyhedralModel(self.size, bundle, self.most, centre, ceiling)
+        return PolyhedralModel(self.size, bundle, self.most, slope_error, centre, ceiling)
 
     def _merged(
-        self, shares: list[float], gradients: list[Vector], primals: list[Any]
+        self, errors: list[Floats], shares: list[float], gradients: list[Vector], primals: list[Any]
     ) -> tuple[Vector, Any]:
-        total = combination(gradients, np.array(shares), self.size)
-        return as_stored(total) or Vector(total), combine(shares, primals)
+        """The gradient and the primal data. The gradient's rounding is appended to the errors."""
+        weights, share = np.array(shares), rounding_share(2 * len(shares))
+        errors.append(absolute_combination(gradients, share * weights, self.size))
+        return _stored(combination(gradients, weights, self.size)), combine(shares, primals)
 
     def primal(self, weights: Weights) -> Any:
         used = np.flatnonzero(weights.final[0])
@@ -74,6 +89,12 @@ class PolyhedralModel(Model):
 
     def newest_minorant(self, u: Floats) -> float:
         return (self.bundle if u is self.centre else self.bundle.seen_from(u)).newest_value
+
+    def planes(self, u: Floats, weights: Weights | None) -> Planes:
+        bundle, count = self.bundle, len(self.bundle.gradients)
+        shares = np.eye(1, count, count - 1)[0] if weights is None else weights.final[0]
+        constants = bundle.constants - bundle.roundings
+        return Planes(bundle.gradients, constants, self.slope_error, shares)
 
     def magnitude(self, weights: Weights) -> float:
         return float(abs(self.bundle.constants) @ weights.final[0])
@@ -85,12 +106,13 @@ class PolyhedralModel(Model):
         columns = np.array([as_vector(tail, "an extension", size - self.size) for tail in tails])
         support, gradients = self._on_support()
         support = np.append(support, np.arange(self.size, size))
-        return self._with_gradients(size, support, np.hstack([gradients, columns]))
+        errors = np.pad(self._slope_errors(), (0, size - self.size))
+        return self._with_gradients(errors, support, np.hstack([gradients, columns]))
 
     def restricted(self, oracle: Any, kept: Indices) -> "PolyhedralModel":
         support, gradients = self._on_support()
         _, support, columns = np.intersect1d(kept, support, return_indices=True)
-        return self._with_gradients(len(kept), support, gradients[:, columns])
+        return self._with_gradients(self._slope_errors()[kept], support, gradients[:, columns])
 
     def state(self) -> dict[str, Any]:
         bundle = self.bundle
@@ -98,14 +120,23 @@ class PolyhedralModel(Model):
         if (primals := pack(bundle.primals)) is None:
             return {}
         support, gradients = self._on_support()
-        arrays = {"support": support, "gradients": gradients, "primals": primals}
+        arrays: dict[str, Any] = {"support": support, "gradients": gradients, "primals": primals}
+        errors = self._slope_errors()
+        arrays["roundings"] = bundle.roundings
+        arrays["slope_error"] = {"indices": errors.nonzero()[0], "values": errors[errors != 0]}
         return arrays | {"constants": bundle.constants, "use": bundle.use, "most": self.most}
 
     def restored(self, state: Mapping[str, Any]) -> "PolyhedralModel":
         primals = unpack(state["primals"], len(state["use"]))
         gradients = _as_vectors(self.size, state["support"], state["gradients"])
-        bundle = Bundle(gradients, state["constants"], primals, state["use"])
-        return PolyhedralModel(self.size, bundle, int(state["most"]))
+        # The first releases saved no bounds on the rounding, so their minorants prove nothing.
+        roundings, error = state.get("roundings"), state.get("slope_error")
+        bundle = Bundle(gradients, state["constants"], primals, state["use"], roundings)
+        slope_error = Vector(error["values"], error["indices"].astype(np.intp)) if error else None
+        return PolyhedralModel(self.size, bundle, int(state["most"]), slope_error)
+
+    def _slope_errors(self) -> Floats:
+        return _dense(self.slope_error, self.size) if self.slope_error else np.zeros(self.size)
 
     def _on_support(self) -> tuple[Indices, Floats]:
         """The variables in which any gradient may not be zero, and the gradients there."""
@@ -116,10 +147,18 @@ class PolyhedralModel(Model):
         support = np.unique(matrix.indices).astype(np.intp)
         return support, matrix[:, support].toarray()
 
-    def _with_gradients(self, size: int, support: Indices, rows: Floats) -> "PolyhedralModel":
-        old = self.bundle
-        bundle = Bundle(_as_vectors(size, support, rows), old.constants, old.primals, old.use)
-        return PolyhedralModel(size, bundle, self.most)
+    def _with_gradients(self, errors: Floats, support: Indices, rows: Floats) -> "PolyhedralModel":
+        old, gradients = self.bundle, _as_vectors(len(errors), support, rows)
+        bundle = Bundle(gradients, old.constants, old.primals, old.use, old.roundings)
+        return PolyhedralModel(len(errors), bundle, self.most, _stored(errors))
+
+
+def _stored(dense: Floats) -> Vector:
+    return as_stored(dense) or Vector(dense)
+
+
+def _dense(vector: Vector, size: int) -> Floats:
+    return vector.values if vector.indices is None else combination([vector], np.ones(1), size)
 
 
 def _as_vectors(size: int, support: Indices, rows: Floats) -> list[Vector]:

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from conicbundle.bundle.evaluation import Evaluation
 from conicbundle.bundle.models.model import Model, Weights
+from conicbundle.bundle.models.planes import Planes, rounding_share
 from conicbundle.linalg.eigen.subspace import new_directions
 from conicbundle.linalg.rows import MatrixRows, stack_matrices
 from conicbundle.runtime.arrays import Floats, Matrix, to_dense
@@ -70,6 +71,14 @@ class SecondOrderModel(Model):
     def primal(self, weights: Weights) -> Floats:
         tail = weights.final[0][1:]
         return tail if self.basis is None else self.basis @ tail
+
+    def planes(self, u: Floats, weights: Weights | None) -> Planes:
+        """xᵀ(Au + b) is a minorant for any x with ‖x‖ ≤ 1."""
+        x = self.matrix @ u + self.offset if weights is None else self.primal(weights)
+        share = rounding_share(len(x))
+        x = x / max(1.0, (1 + share) * float(np.linalg.norm(x)))
+        constant = float(x @ self.offset - share * abs(x) @ abs(self.offset))
+        return Planes.single(x @ self.matrix, constant, share * abs(x) @ abs(self.matrix))
 
     def extended(self, oracle: Any, size: int) -> "SecondOrderModel":
         model: SecondOrderModel = oracle.new_model()

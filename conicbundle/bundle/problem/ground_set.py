@@ -8,8 +8,9 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from conicbundle.bundle.evaluation import OutsideDomain
 from conicbundle.linalg.rows import stack_matrices
 from conicbundle.runtime.arrays import (
     Floats,
@@ -45,6 +46,15 @@ class EmptyGroundSetError(InputError):
     pass
 
 
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A `cut` as the oracle of that `term` stated it, and the `length` of its normal in y."""
+
+    term: int
+    cut: OutsideDomain
+    length: float
+
+
 class Cuts(NamedTuple):
     """normals @ y ≤ limits on the function's domain, by its oracles. Rows have length one."""
 
@@ -52,6 +62,8 @@ class Cuts(NamedTuple):
     limits: Floats
     depths: Floats
     """By how much each was violated at the point that the oracle refused."""
+    sources: NDArray[np.object_]
+    """Each one's `Source`, or None if that was not saved."""
 
     def sizes(self, y: Floats) -> Floats:
         """1 + |a|ᵀ|y| for each normal a."""
@@ -65,7 +77,7 @@ class Cuts(NamedTuple):
         return edges
 
     def tightened(self, amounts: Floats) -> "Cuts":
-        return Cuts(self.normals, self.limits - amounts, self.depths + amounts)
+        return self._replace(limits=self.limits - amounts, depths=self.depths + amounts)
 
 
 class View(NamedTuple):
@@ -105,9 +117,7 @@ class GroundSet:
     def with_cuts(self, new: Cuts) -> "GroundSet":
         if (old := self.cuts) is not None:
             normals = sp.vstack([old.normals, new.normals], format="csr")
-            new = Cuts(
-                normals, np.append(old.limits, new.limits), np.append(old.depths, new.depths)
-            )
+            new = Cuts(normals, *map(np.append, old[1:], new[1:]))
         return replace(self, cuts=new)
 
     def with_bounds(self, lower: Floats, upper: Floats) -> "GroundSet":
@@ -171,6 +181,12 @@ class GroundSet:
         multipliers = np.zeros(len(self._row_norms))
         multipliers[self._binding] = scaled[: len(self._binding)] / self._row_norms[self._binding]
         return np.split(multipliers, self.ends)[:-1]
+
+    def active_sources(self, scaled: Floats) -> list[tuple[Source, float]]:
+        """The stated cuts with their positive multipliers, from those of the polyhedron's rows."""
+        sources = () if self.cuts is None else self.cuts.sources
+        pairs = zip(sources, scaled[len(self._binding) :].tolist(), strict=True)
+        return [(each, s / each.length) for each, s in pairs if s > 0 and each and each.length]
 
     def clipped(self, y: Floats) -> Floats:
         return np.minimum(np.maximum(y, self.given.lower), self.given.upper)

@@ -7,9 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from conicbundle._kernels.bundle.minorants import absolute_combination
 from conicbundle._kernels.subproblem.vectors import Vector, combination
-from conicbundle.bundle.evaluation import Evaluation, Minorant, OracleError, Request
+from conicbundle.bundle.evaluation import (
+    Evaluation,
+    Minorant,
+    OracleError,
+    Request,
+    SummedEvaluation,
+)
 from conicbundle.bundle.models.model import Model, Weights
+from conicbundle.bundle.models.planes import rounding_share
 from conicbundle.bundle.models.polyhedral import PolyhedralModel
 from conicbundle.bundle.models.tangent import TangentModel
 from conicbundle.bundle.problem.compose import Term
@@ -42,7 +50,7 @@ class Part:
     ) -> "Part":
         point, first = self.term(objective).argument(y), self.members[0]
         evaluation = (
-            _summed(objective, self.members, evaluations) if self.shared else evaluations[first]
+            _summed(objective, self.members, y, evaluations) if self.shared else evaluations[first]
         )
         try:
             model = self.model.updated(point, evaluation, weights, descent=descent)
@@ -105,17 +113,27 @@ def _empty_model(term: Term, most: int) -> Model:
 
 
 def _summed(
-    objective: Objective, members: Sequence[int], evaluations: Sequence[Evaluation]
+    objective: Objective, members: Sequence[int], y: Floats, evaluations: Sequence[Evaluation]
 ) -> Evaluation:
     """The members' best minorants as one, whose primal data is the tuple of theirs."""
     weights, own = objective.weights[list(members)], [evaluations[i] for i in members]
     best = [evaluation.minorants[0] for evaluation in own]
-    images = [
-        objective.terms[i].argument.image(m.gradient) for i, m in zip(members, best, strict=True)
-    ]
-    gradient = Vector(combination(images, weights, len(objective.linear)))
+    arguments = [objective.terms[i].argument for i in members]
+    images = [argument.image(m.gradient) for argument, m in zip(arguments, best, strict=True)]
+    gradient = Vector(combination(images, weights, len(y)))
     primals = tuple(minorant.primal for minorant in best)
     has_primals = any(primal is not None for primal in primals)
-    height = float(weights @ [minorant.value for minorant in best])
+    heights = np.array([minorant.value for minorant in best])
     value, error = (float(weights @ [getattr(e, name) for e in own]) for name in ("value", "error"))
-    return Evaluation(value, [Minorant(height, gradient, primals if has_primals else None)], error)
+    summed = Minorant(float(weights @ heights), gradient, primals if has_primals else None)
+
+    sizes, longest = abs(heights), 0
+    for k, argument in enumerate(arguments):
+        if argument.longest_sum:  # Its image may have cancelled, and its point was rounded.
+            size = Vector(abs(best[k].gradient.values), best[k].gradient.indices)
+            images[k], longest = argument.absolute.image(size), max(longest, argument.longest_sum)
+            sizes[k] += 0 if argument.offset is None else size.times(abs(argument.offset))
+    shares = rounding_share(len(members) + longest) * weights
+    slope_error = absolute_combination(images, shares, len(y))
+    rounding = float(shares @ sizes + 2 * slope_error @ abs(y))
+    return SummedEvaluation(value, [summed], error, rounding=rounding, slope_error=slope_error)

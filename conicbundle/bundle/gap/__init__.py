@@ -1,0 +1,1 @@
+"""The lower bound that the minorants prove over a ground set."""
