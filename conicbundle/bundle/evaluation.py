@@ -73,10 +73,15 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class OutsideDomain:
-    """The answer where f is infinite: aᵀx ≤ b holds wherever f is finite, and y violates it."""
+    """The answer where f is infinite: aᵀx ≤ b holds wherever f is finite, and y violates it.
+
+    `primal` is the ray along which a relaxed problem is unbounded, in the scale of a and b. It
+    enters the recovered point with the cut's multiplier.
+    """
 
     a: Any
     b: float
+    primal: Any = None
 
 
 @dataclass(frozen=True)
@@ -86,7 +91,7 @@ class CheckedEvaluation(Evaluation):
 
 @dataclass(frozen=True, kw_only=True)
 class SummedEvaluation(Evaluation):
-    """That of several terms, with bounds on what summing has added to the minorant and its slope."""
+    """That of several terms, with bounds on the rounding of the minorant and its slope."""
 
     rounding: float
     slope_error: Floats
@@ -123,7 +128,7 @@ def checked_answer(answer: object, size: int, sign: float = 1.0) -> Answer:
         normal = answer.a if isinstance(answer.a, Vector) else _gradient(answer.a, size, "a")
         if not math.isfinite(limit := _number(answer.b, "b")):
             raise OracleError(f"b of OutsideDomain(a, b) must be finite, but is {limit}")
-        return OutsideDomain(normal, limit)
+        return OutsideDomain(normal, limit, _own(answer.primal))
     if not isinstance(answer, Evaluation):
         raise OracleError(
             f"it must return (value, subgradient) or an Evaluation, not {type(answer).__name__}"

@@ -44,6 +44,7 @@ def minimize(
     resume: FilePath | bool = False,
     target: float | None = None,
     gradient_tol: float | None = None,
+    columns: bool = False,
 ) -> BundleResult:
     """Minimise the convex function f(y) + linearᵀy over a polyhedron.
 
@@ -87,6 +88,8 @@ def minimize(
     gradient_tol
         `optimal` also needs the aggregate's projected gradient this small in every entry. For a
         Lagrangian dual, that is the violation of the recovered primal point.
+    columns
+        Keep each oracle's distinct primal answers, for `result.columns`.
 
     Returns
     -------
@@ -120,6 +123,7 @@ def maximize(
     resume: FilePath | bool = False,
     target: float | None = None,
     gradient_tol: float | None = None,
+    columns: bool = False,
 ) -> BundleResult:
     """Maximise the concave function f(y) + linearᵀy, whose oracles return supergradients.
 

@@ -10,7 +10,9 @@ from scipy.optimize import OptimizeResult
 from conicbundle.bundle.evaluation import Minorant
 from conicbundle.bundle.loop.engine import Engine
 from conicbundle.bundle.loop.snapshot import engine_state
+from conicbundle.bundle.models.primal_data import untagged
 from conicbundle.bundle.problem.oracle import Oracle, origin_of
+from conicbundle.bundle.sums.columns import Column
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.atomic import FilePath
 from conicbundle.runtime.plotting import convergence_figure
@@ -50,6 +52,9 @@ class BundleResult(OptimizeResult):  # type: ignore[misc]
         The steps, those that moved the centre, the calls of each oracle, and a dict for each step.
     primal, oracle_multipliers
         Each oracle's aggregate of primal data and its weight, which is a `Penalty`'s multiplier.
+    columns
+        With `columns=True`, a list for each oracle of its distinct primal answers, which have the
+        fields `primal`, `weight` and `is_ray`.
     bound_multipliers, constraint_multipliers
         r, and a vector s for each constraint, with 0 ≈ subgradient + r + Σ Aᵀs.
     aggregate
@@ -67,6 +72,7 @@ class BundleResult(OptimizeResult):  # type: ignore[misc]
     nfev: int
     descent_steps: int
     history: History
+    columns: list[list[Column]] | None
     # These are None as long as no step was taken.
     primal: list[Any]
     oracle_multipliers: Floats
@@ -77,7 +83,7 @@ class BundleResult(OptimizeResult):  # type: ignore[misc]
     @classmethod
     def without_steps(cls, status: Status, x: Floats, sign: float) -> "BundleResult":
         result = cls(x=x, fun=sign * math.inf, nit=0, nfev=0, descent_steps=0, history=[])
-        result.update(error=0.0, bound=-sign * math.inf)
+        result.update(error=0.0, bound=-sign * math.inf, columns=None)
         success = status in (Status.OPTIMAL, Status.TARGET_REACHED)
         result.update(success=success, status=status, message=MESSAGES[status])
         result.update(dict.fromkeys(AGGREGATE_FIELDS))
@@ -91,6 +97,10 @@ class BundleResult(OptimizeResult):  # type: ignore[misc]
         result.update(
             fun=sign * best.value, history=list(history), **_aggregate_fields(engine, sign)
         )
+        if (pools := engine.function.columns) is not None:
+            primals = enumerate(result.primal or [None] * len(objective.terms))
+            result["columns"] = [pools[k].weighted(own) if k in pools else [] for k, own in primals]
+        result["primal"] = result.primal and list(map(untagged, result.primal))
         level = best.value + best.error - engine.tolerance
         bound = engine.bound.final(level, engine.function, engine.ground_set, engine.proposal)
         # Noise in an oracle can lift its minorants above its values.
@@ -150,6 +160,11 @@ def _why_optimal(engine: Engine, gap: float, is_closed: bool) -> str:
 
 
 def _why_stalled(engine: Engine) -> str:
+    if engine.lacks_rays:
+        return (
+            "the value has converged, but the recovered point misses gradient_tol, since it lacks "
+            "the rays of the active cuts: return OutsideDomain(a, b, primal=ray)"
+        )
     proposal, function = engine.proposal, engine.function
     rounding = proposal.rounding if proposal else 0.0
     if proposal and function.idle_descents and not engine.may_be_unbounded:

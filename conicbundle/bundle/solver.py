@@ -32,6 +32,7 @@ from conicbundle.bundle.problem.ground_set import (
 )
 from conicbundle.bundle.problem.objective import Objective, Point
 from conicbundle.bundle.result import BundleResult, has_oracles, saved_state
+from conicbundle.bundle.sums.columns import pools_for
 from conicbundle.bundle.sums.evaluator import Submitter
 from conicbundle.runtime.arrays import Floats, as_vector, random_generator
 from conicbundle.runtime.atomic import FilePath
@@ -95,6 +96,7 @@ class BundleSolver:
         resume: FilePath | bool = False,
         target: float | None = None,
         gradient_tol: float | None = None,
+        columns: bool = False,
     ) -> None:
         check_tolerance(tol)
         if gradient_tol is not None and not 0 < as_number("gradient_tol", gradient_tol) < math.inf:
@@ -116,13 +118,14 @@ class BundleSolver:
             GroundSet.of(len(y), bounds, constraints),
             y,
             ProximalTerm.of(len(y), metric, weight),
+            columns=pools_for(terms) if columns else None,
         )
         rng = random_generator(seed)
         self._tol, self._gradient_tol, self._kkt = tol, gradient_tol, KKTOption.of(kkt, rng)
         self._settings = Settings(rng, self._kkt.may_drop_subspace, executor, individual)
         names = MIRRORED_COLUMNS if self._sign < 0 else {}
-        columns = {names.get(name, name): form for name, form in COLUMNS.items()}
-        self._progress, self._clock = Progress(columns, verbose), Limits()
+        table = {names.get(name, name): form for name, form in COLUMNS.items()}
+        self._progress, self._clock = Progress(table, verbose), Limits()
         self._checkpoint = Checkpoint(checkpoint, checkpoint_interval, resume)
         self._status: Status | None = None
         data = problem.objective, problem.ground_set

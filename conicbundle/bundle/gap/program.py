@@ -19,7 +19,7 @@ def best_weights(
 ) -> tuple[list[Summand], Floats] | None:
     """The summands with new shares, and the multipliers of the rows. They need not be accurate.
 
-    The program is min linearᵀy + Σ weightₖ·tₖ over the polyhedron, with tₖ above summand k's planes.
+    The program is min linearᵀy + Σ weightₖ·tₖ on the polyhedron, with tₖ above k's planes.
     """
     from scipy.optimize import linprog
 

@@ -4,7 +4,7 @@ For any convex weights x of the minorants and any multipliers s of the rows, the
 
     ℓ(y) = linearᵀy + Σ xⱼ·minorantⱼ(y) + sᵀ(Ay − b)
 
-is at most f on the ground set. So its minimum over a box that holds the ground set is a lower bound.
+is at most f on the ground set. So its minimum over a box around that set is a lower bound.
 """
 
 import math
@@ -25,7 +25,7 @@ from conicbundle.runtime.arrays import Floats
 
 
 class Summand(NamedTuple):
-    """A term's planes, whose aggregate has the `multiplier`. Only a penalty's is below its weight."""
+    """A term's planes, whose aggregate has the `multiplier`. A penalty's may be below gamma."""
 
     term: Term
     planes: Planes

@@ -17,7 +17,7 @@ The norm is that of a variable metric (proximal.py).
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -47,6 +47,7 @@ from conicbundle.bundle.loop.proximity import ProximityControl, Weight
 from conicbundle.bundle.loop.termination import TerminationTest
 from conicbundle.bundle.problem.ground_set import GroundSet
 from conicbundle.bundle.problem.objective import Objective, Point
+from conicbundle.bundle.sums.columns import ColumnPool
 from conicbundle.bundle.sums.evaluator import Evaluator, Submitter
 from conicbundle.bundle.sums.sum_model import Part
 from conicbundle.runtime.arrays import Floats
@@ -76,6 +77,8 @@ class Problem(NamedTuple):
     y: Floats
     proximal: ProximalTerm
     parts: Sequence[Part] | None = None
+    columns: Mapping[int, ColumnPool] | None = None
+    """By the terms' numbers, if they are to be kept."""
 
 
 class Settings(NamedTuple):
@@ -206,6 +209,11 @@ class Engine:
         return self._divergence.is_suspected(self._recent.distance, self._unit + abs(self.value))
 
     @property
+    def lacks_rays(self) -> bool:
+        """Whether for want of them the recovered point misses the `gradient_tol` that has held."""
+        return self._termination.lacks_rays
+
+    @property
     def counts(self) -> Counts:
         return Counts(self.steps, self.descents, self.calls, self._unit)
 
@@ -213,9 +221,8 @@ class Engine:
     def problem(self) -> Problem:
         """As it stands, for another engine to go on from."""
         function = self.function
-        return Problem(
-            function.objective, self.ground_set, function.centre.y, self.proximal, function.parts
-        )
+        known = self.proximal, function.parts, function.columns
+        return Problem(function.objective, self.ground_set, function.centre.y, *known)
 
     def _evaluate_start(
         self, limits: Limits, decrease: float | None
@@ -231,6 +238,7 @@ class Engine:
             rng=settings.rng,
             evaluator=Evaluator(oracles, settings.executor),
             individual=settings.individual,
+            columns=problem.columns,
         )
         return enter_domain(evaluate, problem.y, problem.ground_set, limits)
 
@@ -380,7 +388,7 @@ class Engine:
         # An aggregate above the function shows noise in the oracle's answers.
         noise = passed.assembly.centre_value - passed.error - function.value
         is_accurate = max(function.error, passed.rounding, noise) <= self.tolerance
-        return Status.OPTIMAL if is_accurate else Status.STALLED
+        return Status.OPTIMAL if is_accurate and not self.lacks_rays else Status.STALLED
 
     def _strengthen_penalties(
         self, proposal: Proposal, allowed: Floats | float, factor: float

@@ -1,6 +1,6 @@
 """All that the oracles have told so far: the cutting model, the centre and the best point."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from conicbundle.bundle.models.polyhedral import PolyhedralModel
 from conicbundle.bundle.models.spectral import SpectralModel
 from conicbundle.bundle.problem.objective import Objective, Point
 from conicbundle.bundle.sums.assembly import Assembly, ConicAssembly, CutAssembly
+from conicbundle.bundle.sums.columns import ColumnPool
 from conicbundle.bundle.sums.evaluator import Evaluator
 from conicbundle.bundle.sums.layout import Layout
 from conicbundle.bundle.sums.sharing import Sharing
@@ -58,9 +59,10 @@ class ModelledFunction:
         rng: np.random.Generator,
         evaluator: Evaluator,
         individual: int | None,
+        columns: Mapping[int, ColumnPool] | None,
     ) -> None:
         self.objective, self._rng, self._sharing = objective, rng, Sharing(individual, objective)
-        self._evaluator, self.calls = evaluator, 0
+        self._evaluator, self.calls, self.columns = evaluator, 0, columns
         self.parts = list(parts or empty_parts(objective))
         evaluations = self._evaluate_inside(y, request)
         if parts is None:
@@ -81,9 +83,11 @@ class ModelledFunction:
     def evaluate(self, y: Floats, request: Request, levels: Floats | None = None) -> list[Any]:
         """Each oracle's `Evaluation` or `OutsideDomain`."""
         self.calls += 1
-        return self._evaluator(
-            questions_for(self.objective, self.parts, y, request, self._rng, levels)
-        )
+        questions = questions_for(self.objective, self.parts, y, request, self._rng, levels)
+        answers = self._evaluator(questions)
+        for term, pool in self.columns.items() if self.columns else ():
+            answers[term] = pool.tagged(answers[term])
+        return answers
 
     def valued(self, point: Point) -> Valued:
         return Valued(point, self.objective.value(point), self.objective.error(point))

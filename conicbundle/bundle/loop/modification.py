@@ -48,6 +48,7 @@ def with_appended_variables(
         np.append(problem.y, values),
         problem.proximal.with_variables(np.arange(old), metric),
         _carried_parts(problem, objective, carry),
+        problem.columns,
     )
 
 
@@ -72,6 +73,7 @@ def with_kept_variables(problem: Problem, terms: Sequence[Term] | None, kept: In
         problem.y[kept],
         problem.proximal.with_variables(kept, np.zeros(0)),
         _carried_parts(problem, objective, carry),
+        problem.columns,
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from conicbundle._kernels.subproblem.vectors import clipped_sum
 from conicbundle.bundle.models.model import Weights
+from conicbundle.bundle.models.primal_data import combine
 from conicbundle.bundle.problem.ground_set import GroundSet
 from conicbundle.bundle.sums.assembly import Assembly
 from conicbundle.runtime.arrays import Floats
@@ -98,12 +99,34 @@ class Proposal:
         sizes += [objective.linear_part(self.assembly.centre.y), self.assembly.centre_value]
         return EPSILON / 2 * (sum(map(abs, sizes)) + EPSILON * self._unit)
 
+    @property
+    def violation(self) -> float:
+        """The largest entry of the gradient that belongs to the recovered primal data.
+
+        That lacks the normal of each cut which an oracle with primal data gave without its ray.
+        """
+        gradient, cuts = self.gradient, self.ground_set.cuts
+        if cuts is not None and (s := self.solution.s[-len(cuts.limits) :]).any():
+            parts = self.assembly.parts
+            with_data = {i for part in parts for i in part.members_with_primal_data()}
+            is_lacking = [
+                each.term in with_data and each.cut.primal is None if each else bool(with_data)
+                for each in cuts.sources
+            ]
+            gradient = gradient - (s * is_lacking) @ cuts.normals * self.solution.problem.free
+        return float(abs(gradient).max())
+
     def primals(self) -> list[Any]:
-        """Each term's aggregate of primal data."""
+        """Each term's aggregate of primal data, with its rays."""
         primals: list[Any] = [None] * len(self.assembly.objective.terms)
         for part, weights in zip(self.assembly.parts, self.weights, strict=True):
             for member, primal in zip(part.members, part.primals(weights), strict=True):
                 primals[member] = primal
+        multipliers = self.term_multipliers()
+        for source, multiplier in self.ground_set.active_sources(self.solution.s):
+            term, ray = source.term, source.cut.primal
+            if ray is not None and multipliers[term]:
+                primals[term] = combine([1, multiplier / multipliers[term]], [primals[term], ray])
         return primals
 
     def term_multipliers(self) -> Floats:

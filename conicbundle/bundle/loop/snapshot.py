@@ -1,6 +1,6 @@
 """The state of the bundle method as plain arrays, for checkpoints and warm starts."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,8 +12,11 @@ from conicbundle.bundle.loop.curvature import Curvature
 from conicbundle.bundle.loop.engine import Counts, Engine, Problem
 from conicbundle.bundle.loop.proximal import ProximalTerm
 from conicbundle.bundle.loop.proximity import Weight
+from conicbundle.bundle.models.model import Model
+from conicbundle.bundle.models.primal_data import pack, unpack
 from conicbundle.bundle.problem.ground_set import Cuts, Source
 from conicbundle.bundle.problem.objective import Objective
+from conicbundle.bundle.sums.columns import ColumnPool
 from conicbundle.bundle.sums.sum_model import Part, empty_parts
 from conicbundle.runtime.archive import pack_matrix, unpack_matrix
 from conicbundle.subproblem.metric import Metric
@@ -30,7 +33,8 @@ def engine_state(engine: Engine) -> dict[str, Any]:
         "shape": {"diagonal": proximal.shape.diagonal, "factor": proximal.shape.factor},
         "term_weights": function.objective.weights,
         "shared": np.array(last.members if last.shared else (), dtype=int),
-        "models": _ModelStates(function.parts),
+        "models": _States(enumerate(part.model for part in function.parts)),
+        "columns": function.columns and _States(function.columns.items()),
         "domain": cuts and _cuts_state(cuts, function.objective),
     }
 
@@ -48,33 +52,41 @@ def _cuts_state(cuts: Cuts, objective: Objective) -> dict[str, Any]:
             "a": dense_rows([source.cut.a for source in own], size),
             "b": [source.cut.b for source in own],
             "lengths": [source.length for source in own],
+            "rays": pack([source.cut.primal for source in own]),
         }
     return cuts._asdict() | {"normals": pack_matrix(cuts.normals), "sources": sources}
 
 
-def _restored_cuts(state: Mapping[str, Any]) -> Cuts:
+def _restored_cuts(state: Mapping[str, Any]) -> Cuts | None:
     count = len(state["limits"])
+    is_kept = np.full(count, True)
     depths, sources = state.get("depths", np.full(count, np.inf)), np.full(count, None)
     for term, own in state.get("sources", {}).items():
-        for row, a, b, length in zip(own["rows"], own["a"], own["b"], own["lengths"], strict=True):
-            sources[row] = Source(int(term), OutsideDomain(Vector(a), float(b)), float(length))
-    return Cuts(unpack_matrix(state["normals"]), state["limits"], depths, sources)
+        if own.get("rays") is None:
+            is_kept[own["rows"]] = False  # A cut without its ray would spoil the recovery.
+            continue
+        rays = unpack(own["rays"], len(own["rows"]))
+        stated = map(OutsideDomain, map(Vector, own["a"]), map(float, own["b"]), rays)
+        for row, cut, length in zip(own["rows"], stated, own["lengths"], strict=True):
+            sources[row] = Source(int(term), cut, float(length))
+    parts = unpack_matrix(state["normals"]), state["limits"], depths, sources
+    return Cuts(*(part[np.flatnonzero(is_kept)] for part in parts)) if is_kept.any() else None
 
 
-class _ModelStates(Mapping[str, Mapping[str, Any]]):
+class _States(Mapping[str, Mapping[str, Any]]):
     """They are as large as the models, and most results are never asked for them."""
 
-    def __init__(self, parts: Sequence[Part]) -> None:
-        self._models = {str(k): part.model for k, part in enumerate(parts)}
+    def __init__(self, owners: Iterable[tuple[int, Model | ColumnPool]]) -> None:
+        self._owners = {str(number): owner for number, owner in owners}
 
     def __getitem__(self, name: str) -> Mapping[str, Any]:
-        return self._models[name].state()
+        return self._owners[name].state()
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._models)
+        return iter(self._owners)
 
     def __len__(self) -> int:
-        return len(self._models)
+        return len(self._owners)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)
@@ -95,10 +107,15 @@ def restored_problem(problem: Problem, state: Mapping[str, Any]) -> Problem:
     weights = np.where(adaptive, state["term_weights"], problem.objective.weights)
     objective = problem.objective.with_weights(weights)
     proximal = restored_proximal(problem.proximal, state)
-    parts, ground_set = _restored_parts(objective, state), problem.ground_set
-    if cuts := state.get("domain"):
-        ground_set = ground_set.with_cuts(_restored_cuts(cuts))
-    return Problem(objective, ground_set, state["centre"]["y"], proximal, parts)
+    ground_set, y, columns = problem.ground_set, state["centre"]["y"], problem.columns
+    if columns:
+        saved = {term: (state.get("columns") or {}).get(str(term)) for term in columns}
+        if not all(saved.values()):  # The weights of the models' columns could not be told.
+            return Problem(objective, ground_set, y, proximal, None, columns)
+        columns = {term: ColumnPool.restored(own) for term, own in saved.items() if own}
+    if state.get("domain") and (cuts := _restored_cuts(state["domain"])):
+        ground_set = ground_set.with_cuts(cuts)
+    return Problem(objective, ground_set, y, proximal, _restored_parts(objective, state), columns)
 
 
 def restored_counts(state: Mapping[str, Any]) -> Counts:

@@ -29,9 +29,9 @@ NEGLIGIBLE = 0.02
 PROBES, STEEP = 10, 20.0
 # Below this share of the proximity control's weight, rounding swamps the subproblem.
 LEAST_WEIGHT = 1e-11
-# Closing a gap may take so many times the steps until the test first passed, or as many as probes may.
+# Closing a gap may take so many times the steps before the test first passed, or else a few.
 CLOSING_EFFORT, FEW_STEPS = 2, 10 * PROBES
-# Steps close a gap until the model is within this share of it. The rest is for the subproblem's error.
+# The model is brought within this share of the tolerance. The rest is for the subproblem's error.
 CLOSED = 0.8
 
 
@@ -68,6 +68,11 @@ class TerminationTest:
     @property
     def is_refuting(self) -> bool:
         return self.is_probing and not self.is_closing
+
+    @property
+    def lacks_rays(self) -> bool:
+        passed, allowed = self.passed, self._gradient_tol
+        return passed is not None and allowed is not None and passed.violation > allowed
 
     def least_decrease(self, tolerance: float) -> float:
         """A candidate is evaluated only if more than this is predicted for it."""

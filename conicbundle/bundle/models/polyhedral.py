@@ -19,7 +19,7 @@ from conicbundle._kernels.subproblem.vectors import (
 from conicbundle.bundle.evaluation import NOISE, ContradictionError, Evaluation, SummedEvaluation
 from conicbundle.bundle.models.model import Model, Weights
 from conicbundle.bundle.models.planes import Planes, rounding_share
-from conicbundle.bundle.models.primal_data import combine, pack, unpack
+from conicbundle.bundle.models.primal_data import combine, pack, unpack, untagged
 from conicbundle.linalg.rows import VectorRows
 from conicbundle.runtime.arrays import Floats, Indices, as_vector
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
@@ -100,7 +100,8 @@ class PolyhedralModel(Model):
         return float(abs(self.bundle.constants) @ weights.final[0])
 
     def extended(self, oracle: Any, size: int) -> "PolyhedralModel | None":
-        tails = [oracle.extend_subgradient(primal, self.size) for primal in self.bundle.primals]
+        primals = map(untagged, self.bundle.primals)
+        tails = [oracle.extend_subgradient(primal, self.size) for primal in primals]
         if any(tail is None for tail in tails):
             return None
         columns = np.array([as_vector(tail, "an extension", size - self.size) for tail in tails])

@@ -43,7 +43,7 @@ class Term:
         argument = self.argument
         normal = combination([argument.image(cut.a)], np.ones(1), argument.length)
         shift = 0.0 if argument.offset is None else cut.a.times(argument.offset)
-        return OutsideDomain(normal, cut.b - shift)
+        return OutsideDomain(normal, cut.b - shift, cut.primal)
 
     def negated(self) -> "Term":
         if self.penalised:

@@ -64,6 +64,11 @@ class Part:
         height = self.model.newest_minorant(term.argument(centre))
         return term.weight * (max(height, 0) if term.penalised else height)
 
+    def members_with_primal_data(self) -> list[int]:
+        newest = self.model.bundle.primals[-1] if type(self.model) is PolyhedralModel else None
+        own = (newest or ()) if self.shared else [newest]
+        return [i for i, primal in zip(self.members, own, strict=False) if primal is not None]
+
     def primals(self, weights: Weights) -> Sequence[Any]:
         primal = self.model.primal(weights)
         return (primal or [None] * len(self.members)) if self.shared else [primal]
