@@ -12,8 +12,10 @@ from conicbundle.bundle.functions.norm import Norm as Norm
 from conicbundle.bundle.functions.quadratic import Quadratic as Quadratic
 from conicbundle.bundle.minimize import maximize as maximize
 from conicbundle.bundle.minimize import minimize as minimize
+from conicbundle.bundle.problem.batch import Batch as Batch
 from conicbundle.bundle.problem.compose import Compose as Compose
 from conicbundle.bundle.problem.compose import Penalty as Penalty
+from conicbundle.bundle.problem.on_worker import OnWorker as OnWorker
 from conicbundle.bundle.problem.oracle import Oracle as Oracle
 from conicbundle.bundle.solver import BundleSolver as BundleSolver
 from conicbundle.graphs.bisection import bisection as bisection

@@ -98,6 +98,8 @@ class SummedEvaluation(Evaluation):
 
 
 Answer: TypeAlias = Evaluation | OutsideDomain
+SKIPPED = Evaluation(-math.inf, (), math.inf)
+"""What is known of a term whose oracle was not called."""
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,7 @@ def checked_answer(answer: object, size: int, sign: float = 1.0) -> Answer:
     if isinstance(answer, CheckedEvaluation):
         return answer
     if isinstance(answer, OutsideDomain):
-        normal = answer.a if isinstance(answer.a, Vector) else _gradient(answer.a, size, "a")
+        normal = _gradient(answer.a, size, "a")
         if not math.isfinite(limit := _number(answer.b, "b")):
             raise OracleError(f"b of OutsideDomain(a, b) must be finite, but is {limit}")
         return OutsideDomain(normal, limit, _own(answer.primal))
@@ -174,6 +176,8 @@ def _gradient(gradient: Any, size: int, name: str, sign: float = 1.0) -> Vector:
     )
     if is_plain and gradient.flags.c_contiguous and (stored := as_stored(gradient, sign)):
         return stored
+    if isinstance(gradient, Vector):
+        return gradient
     try:
         if not sp.issparse(gradient):
             gradient = as_floats(gradient, name)

@@ -12,7 +12,7 @@ from conicbundle.bundle.problem.compose import Sum
 from conicbundle.bundle.problem.ground_set import BoundsLike, Constraints, EmptyGroundSetError
 from conicbundle.bundle.result import BundleResult
 from conicbundle.bundle.solver import BundleSolver, Callback
-from conicbundle.bundle.sums.evaluator import Submitter
+from conicbundle.bundle.sums.workers import Submitter
 from conicbundle.runtime.atomic import FilePath
 from conicbundle.runtime.keywords import checks_keywords
 from conicbundle.runtime.limits import EarlyStop, Limits

@@ -33,7 +33,7 @@ from conicbundle.bundle.problem.ground_set import (
 from conicbundle.bundle.problem.objective import Objective, Point
 from conicbundle.bundle.result import BundleResult, has_oracles, saved_state
 from conicbundle.bundle.sums.columns import pools_for
-from conicbundle.bundle.sums.evaluator import Submitter
+from conicbundle.bundle.sums.workers import Submitter, Workers
 from conicbundle.runtime.arrays import Floats, as_vector, random_generator
 from conicbundle.runtime.atomic import FilePath
 from conicbundle.runtime.checkpoint import Checkpoint
@@ -122,7 +122,8 @@ class BundleSolver:
         )
         rng = random_generator(seed)
         self._tol, self._gradient_tol, self._kkt = tol, gradient_tol, KKTOption.of(kkt, rng)
-        self._settings = Settings(rng, self._kkt.may_drop_subspace, executor, individual)
+        workers = None if executor is None else Workers(executor)
+        self._settings = Settings(rng, self._kkt.may_drop_subspace, workers, individual)
         names = MIRRORED_COLUMNS if self._sign < 0 else {}
         table = {names.get(name, name): form for name, form in COLUMNS.items()}
         self._progress, self._clock = Progress(table, verbose), Limits()

@@ -1,5 +1,8 @@
 """Small oracles that several test files use."""
 
+import os
+import threading
+
 import numpy as np
 
 import conicbundle as cb
@@ -39,3 +42,16 @@ class Pieces(cb.Oracle):
 def random_symmetric(rng, order):
     square = rng.standard_normal((order, order))
     return square + square.T
+
+
+class Locked:
+    """‖y − centre‖₁, which like a solver cannot be pickled. It notes its process in the log."""
+
+    def __init__(self, centre, log=None):
+        self.centre, self.lock = centre, threading.Lock()
+        if log is not None:
+            with log.open("a") as file:
+                print(os.getpid(), file=file)
+
+    def __call__(self, y):
+        return abs(y - self.centre).sum(), np.sign(y - self.centre)

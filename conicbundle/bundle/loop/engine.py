@@ -48,8 +48,9 @@ from conicbundle.bundle.loop.termination import TerminationTest
 from conicbundle.bundle.problem.ground_set import GroundSet
 from conicbundle.bundle.problem.objective import Objective, Point
 from conicbundle.bundle.sums.columns import ColumnPool
-from conicbundle.bundle.sums.evaluator import Evaluator, Submitter
+from conicbundle.bundle.sums.evaluator import Evaluator
 from conicbundle.bundle.sums.sum_model import Part
+from conicbundle.bundle.sums.workers import Workers
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.limits import Limits
 from conicbundle.runtime.status import Status
@@ -86,7 +87,7 @@ class Settings(NamedTuple):
 
     rng: np.random.Generator
     may_drop_subspace: bool
-    executor: Submitter | None = None
+    workers: Workers | None = None
     individual: int | None = None
 
 
@@ -229,14 +230,13 @@ class Engine:
     ) -> tuple[ModelledFunction, GroundSet, int]:
         problem, settings, tolerance = self._first, self._settings, self._termination.tolerance
         precision = FIRST_PRECISION * tolerance(0, 1) if decrease is None else PRECISION * decrease
-        oracles = [term.oracle for term in problem.objective.terms]
         evaluate = partial(
             ModelledFunction,
             problem.objective,
             problem.parts,
             request=Request(precision, deadline=limits.deadline),
             rng=settings.rng,
-            evaluator=Evaluator(oracles, settings.executor),
+            evaluator=Evaluator(problem.objective.terms, settings.workers),
             individual=settings.individual,
             columns=problem.columns,
         )

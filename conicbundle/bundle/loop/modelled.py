@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from conicbundle._kernels.subproblem.vectors import Vector, combination
-from conicbundle.bundle.evaluation import Answer, Evaluation, Request
+from conicbundle.bundle.evaluation import SKIPPED, Answer, Evaluation, Request
 from conicbundle.bundle.loop.domain import OutsideError, cuts_of
 from conicbundle.bundle.loop.proposal import Proposal
 from conicbundle.bundle.models.model import Weights
@@ -84,7 +84,7 @@ class ModelledFunction:
         """Each oracle's `Evaluation` or `OutsideDomain`."""
         self.calls += 1
         questions = questions_for(self.objective, self.parts, y, request, self._rng, levels)
-        answers = self._evaluator(questions)
+        answers = list(self._evaluator(questions).values())
         for term, pool in self.columns.items() if self.columns else ():
             answers[term] = pool.tagged(answers[term])
         return answers
@@ -137,7 +137,9 @@ class ModelledFunction:
         given: Sequence[Any] = answers
         self.parts = [
             part.updated(self.objective, y, given, weights, descent=False)
-            if all(isinstance(answers[i], Evaluation) for i in part.members)
+            if all(
+                isinstance(answers[i], Evaluation) and given[i] is not SKIPPED for i in part.members
+            )
             else part
             for part, weights in zip(self.parts, proposal.weights, strict=True)
         ]

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from conicbundle._kernels.subproblem.vectors import Vector, combination
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.evaluation import OutsideDomain, checked_answer
+from conicbundle.bundle.problem.batch import Batch, BatchMember, members_of
 from conicbundle.bundle.problem.oracle import Function, Negated, Oracle, StructuredOracle, as_oracle
 from conicbundle.runtime.arrays import Floats, Indices, Matrix, MatrixLike, as_matrix, as_vector
 from conicbundle.runtime.errors import InputError
@@ -49,9 +50,9 @@ class Term:
         if self.penalised:
             raise InputError("Penalty is convex, so it cannot be maximised")
         own = self.oracle
-        return replace(
-            self, oracle=own.negated() if isinstance(own, StructuredOracle) else Negated(own)
-        )
+        if isinstance(own, StructuredOracle | BatchMember):
+            return replace(self, oracle=own.negated())
+        return replace(self, oracle=Negated(own))
 
 
 class _Wrapper(Oracle):
@@ -131,7 +132,15 @@ def terms_of(f: Sum, length: int) -> list[Term]:
     summands = f if isinstance(f, Sequence) and not isinstance(f, str) else [f]
     if not summands:
         raise InputError("the list of oracles is empty")
-    return [unfold(summand, length) for summand in summands]
+    return [term for summand in summands for term in _split(unfold(summand, length))]
+
+
+def _split(term: Term) -> list[Term]:
+    """A batch's terms. Each has a copy of the argument, which remembers the images of one model."""
+    if term.penalised or not isinstance(term.oracle, Batch):
+        return [term]
+    members = members_of(term.oracle)
+    return [Term(member, replace(term.argument), term.weight) for member in members]
 
 
 def indices_in(chosen: ArrayLike | slice, length: int) -> Indices:

@@ -38,6 +38,8 @@ class ColumnPool:
         """With primal data that knows its column, through all the models' combinations."""
         if isinstance(answer, OutsideDomain):
             return replace(answer, primal=self._tag(answer.primal, is_ray=True))
+        if not answer.minorants:
+            return answer
         minorants = [replace(m, primal=self._tag(m.primal, is_ray=False)) for m in answer.minorants]
         return replace(answer, minorants=minorants)
 

@@ -1,110 +1,69 @@
 """Calling the oracles of a sum: in this process, on an executor, or on a Dask cluster."""
 
 import math
-import os
 import time
-from collections.abc import Sequence
-from typing import Any, Protocol
+from collections.abc import Collection, Sequence
 
-from conicbundle.bundle.evaluation import Answer, OracleError, Request, checked_answer
-from conicbundle.bundle.models.spectral import SpectralEvaluation
-from conicbundle.bundle.problem.oracle import Oracle, StructuredOracle
-from conicbundle.runtime.arrays import Floats
-from conicbundle.runtime.errors import InputError
+from conicbundle.bundle.evaluation import Answer
+from conicbundle.bundle.problem.batch import BatchMember
+from conicbundle.bundle.problem.compose import Term
+from conicbundle.bundle.sums.calls import Group, Question, Questions, Reply, reply_to
+from conicbundle.bundle.sums.workers import Workers
 from conicbundle.runtime.limits import OutOfTimeError
-
-# Short tasks keep all workers busy to the end of a call, but a task on Dask costs milliseconds.
-TASKS_PER_WORKER, TASKS_PER_DASK_THREAD = 16, 4
-# A sum that is predicted to end within so many seconds of the time limit is completed.
-GRACE_SECONDS = 0.3
-
-Question = tuple[Floats, Request]
-
-
-class Submitter(Protocol):
-    """A `concurrent.futures.Executor`, or a Dask `Client`."""
-
-    def submit(self, function: Any, /, *arguments: Any) -> Any: ...
 
 
 class Evaluator:
-    """Results come back in the oracles' order, so a parallel run equals the serial one."""
+    """Answers come back in the terms' order, so a parallel run equals the serial one."""
 
-    def __init__(self, oracles: Sequence[Oracle], executor: Submitter | None) -> None:
-        if executor is not None and not hasattr(executor, "submit"):
-            raise InputError("executor must be a concurrent.futures.Executor or a Dask Client")
-        self._executor: Any = executor
-        self._on_dask = hasattr(executor, "scheduler_info")
-        tasks = 1 if executor is None else self._tasks()
-        length = math.ceil(len(oracles) / tasks)
-        self._spans = [slice(first, first + length) for first in range(0, len(oracles), length)]
-        self._batches: list[Any] = [_Batch(oracles[span], span.start) for span in self._spans]
-        if self._on_dask:
-            client: Any = executor
-            # The result of a task, unlike scattered data, is made again if its worker dies.
-            self._batches = [client.submit(_itself, batch, pure=False) for batch in self._batches]
-
-    def __call__(self, questions: Sequence[Question]) -> list[Answer]:
-        """Raises OutOfTimeError if the requests' deadline comes before the last term."""
-        if self._executor is None:
-            return _complete(_answer(self._batches[0], _Questions(questions)))
-        options = {"pure": False} if self._on_dask else {}
-        futures = [
-            self._executor.submit(_answer, batch, _Questions(questions[span]), **options)
-            for batch, span in zip(self._batches, self._spans, strict=True)
+    def __init__(self, terms: Sequence[Term], workers: Workers | None) -> None:
+        called = [
+            (k, term.oracle)
+            for k, term in enumerate(terms)
+            if not (isinstance(term.oracle, BatchMember) and term.oracle.index)
         ]
+        length = math.ceil(len(called) / (1 if workers is None else workers.tasks))
+        groups = [Group(dict(called[k : k + length])) for k in range(0, len(called), length)]
+        self._workers, self._terms = workers, [list(group.oracles) for group in groups]
+        self._handles = groups if workers is None else workers.place(groups, terms)
+        self._seconds_a_call = [0.0] * len(groups)
+        self.seconds = 0.0
+        """How long the oracles have been waited for."""
+
+    def __call__(
+        self, questions: Sequence[Question], chosen: Collection[int] | None = None
+    ) -> dict[int, Answer]:
+        """Those of all terms, or of the chosen. Raises OutOfTimeError at the requests' deadline."""
+        began, terms = time.perf_counter(), self._terms
+        if chosen is not None:
+            terms = [[k for k in own if k in chosen] for own in terms]
+        if self._workers is None:
+            answers = _complete(reply_to(self._handles[0], Questions(terms[0], questions)))
+        else:
+            answers = self._in_parallel(self._workers, terms, questions)
+        self.seconds += time.perf_counter() - began
+        return answers
+
+    def _in_parallel(
+        self, workers: Workers, terms: Sequence[Sequence[int]], questions: Sequence[Question]
+    ) -> dict[int, Answer]:
+        """The tasks that took longest last time start first, so that none is left to run alone."""
+        expected = {k: self._seconds_a_call[k] * len(own) for k, own in enumerate(terms) if own}
+        futures, answers = {}, {}
         try:
-            return [answer for future in futures for answer in _complete(future.result())]
+            for k in sorted(expected, key=expected.__getitem__, reverse=True):
+                asked = Questions(terms[k], questions)
+                futures[k] = workers.submit(self._handles[k], asked, expected[k])
+            for k in expected:
+                answers.update(_complete(reply := futures[k].result()))
+                self._seconds_a_call[k] = reply.seconds / len(terms[k])
         except BaseException:
-            for future in futures:
+            for future in futures.values():
                 future.cancel()
             raise
-
-    def _tasks(self) -> int:
-        if self._on_dask:
-            return TASKS_PER_DASK_THREAD * max(1, sum(self._executor.nthreads().values()))
-        workers = getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1
-        return TASKS_PER_WORKER * workers
+        return answers
 
 
-# Dask searches lists and tuples for tasks, so what travels is wrapped in plain objects.
-class _Batch:
-    def __init__(self, oracles: Sequence[Oracle], first: int) -> None:
-        self.oracles, self.first = oracles, first
-
-
-class _Questions:
-    def __init__(self, questions: Sequence[Question]) -> None:
-        self.questions = questions
-
-
-def _itself(batch: _Batch) -> _Batch:
-    return batch
-
-
-def _complete(answers: list[Answer] | None) -> list[Answer]:
-    if answers is None:
+def _complete(reply: Reply) -> dict[int, Answer]:
+    if not reply.answers:
         raise OutOfTimeError
-    return answers
-
-
-def _answer(batch: _Batch, asked: _Questions) -> list[Answer] | None:
-    """None if the time ran out, which as an exception a cluster would log as a failure."""
-    answers: list[Answer] = []
-    began = time.time()
-    for number, (oracle, (point, request)) in enumerate(
-        zip(batch.oracles, asked.questions, strict=True), batch.first
-    ):
-        # The built-in oracles are quick, or cut themselves short at the deadline.
-        now = time.time()
-        if now > request.deadline and number and not isinstance(oracle, StructuredOracle):
-            needed = (now - began) / max(1, len(answers)) * (len(batch.oracles) - len(answers))
-            if now + needed > request.deadline + GRACE_SECONDS:
-                return None
-        try:
-            answer = oracle.evaluate_inexactly(point.copy(), request)
-            trusted = isinstance(answer, SpectralEvaluation)
-            answers.append(answer if trusted else checked_answer(answer, len(point)))
-        except OracleError as error:
-            raise error.blaming(f"oracle {number}") from None
-    return answers
+    return reply.answers
