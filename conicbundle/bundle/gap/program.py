@@ -63,4 +63,5 @@ def _constants(summand: Summand) -> Floats:
     planes, offset = summand.planes, summand.term.argument.offset
     if offset is None:
         return planes.constants
-    return planes.constants + np.array([gradient.times(offset) for gradient in planes.gradients])
+    shifted: Floats = planes.constants + [gradient.times(offset) for gradient in planes.gradients]
+    return shifted

@@ -62,7 +62,7 @@ class _AffineSum:
 
     def add_planes(self, argument: Argument, planes: Planes, weights: Floats) -> None:
         used = np.flatnonzero(weights)
-        gradients = [planes.gradients[j] for j in used]
+        gradients = [planes.gradients[j] for j in used.tolist()]
         constants, weights = planes.constants[used], weights[used]
         slope = combination(gradients, weights, argument.size)
         size = absolute_combination(gradients, weights, argument.size)

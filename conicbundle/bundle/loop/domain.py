@@ -113,7 +113,7 @@ def _without_parallel_cuts(ground_set: GroundSet, new: Cuts) -> GroundSet:
         return ground_set
     is_same = abs(old.normals[i] - new.normals[j]).sum(axis=1) <= EDGE
     kept = np.setdiff1d(np.arange(len(old.limits)), i[is_same & (new.limits[j] <= old.limits[i])])
-    return replace(ground_set, cuts=Cuts(*(part[kept] for part in old)))
+    return replace(ground_set, cuts=old.chosen(kept))
 
 
 def enter_domain(
@@ -197,7 +197,7 @@ def without_idle_cuts(ground_set: GroundSet, multipliers: Floats) -> GroundSet:
         return ground_set
     strongest = np.argsort(multipliers[-count:])[-size:]
     kept = np.union1d(strongest, np.arange(count - size - 100, count))
-    return replace(ground_set, cuts=Cuts(*(part[kept] for part in cuts)))
+    return replace(ground_set, cuts=cuts.chosen(kept))
 
 
 class Anchor(NamedTuple):

@@ -69,8 +69,8 @@ def _restored_cuts(state: Mapping[str, Any]) -> Cuts | None:
         stated = map(OutsideDomain, map(Vector, own["a"]), map(float, own["b"]), rays)
         for row, cut, length in zip(own["rows"], stated, own["lengths"], strict=True):
             sources[row] = Source(int(term), cut, float(length))
-    parts = unpack_matrix(state["normals"]), state["limits"], depths, sources
-    return Cuts(*(part[np.flatnonzero(is_kept)] for part in parts)) if is_kept.any() else None
+    cuts = Cuts(unpack_matrix(state["normals"]), state["limits"], depths, sources)
+    return cuts.chosen(np.flatnonzero(is_kept)) if is_kept.any() else None
 
 
 class _States(Mapping[str, Mapping[str, Any]]):

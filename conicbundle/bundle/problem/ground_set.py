@@ -76,6 +76,9 @@ class Cuts(NamedTuple):
         edges: Floats = np.minimum(EDGE * (sizes + largest), FEASIBILITY * sizes)
         return edges
 
+    def chosen(self, rows: Indices) -> "Cuts":
+        return Cuts(self.normals[rows], self.limits[rows], self.depths[rows], self.sources[rows])
+
     def tightened(self, amounts: Floats) -> "Cuts":
         return self._replace(limits=self.limits - amounts, depths=self.depths + amounts)
 
@@ -117,7 +120,8 @@ class GroundSet:
     def with_cuts(self, new: Cuts) -> "GroundSet":
         if (old := self.cuts) is not None:
             normals = sp.vstack([old.normals, new.normals], format="csr")
-            new = Cuts(normals, *map(np.append, old[1:], new[1:]))
+            parts: list[Any] = list(map(np.append, old[1:], new[1:]))
+            new = Cuts(normals, *parts)
         return replace(self, cuts=new)
 
     def with_bounds(self, lower: Floats, upper: Floats) -> "GroundSet":

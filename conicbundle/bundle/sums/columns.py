@@ -84,7 +84,7 @@ def _key(primal: Any) -> Hashable:
         present = (item for item in primal.items() if not isinstance(item[1], Real) or item[1])
         return frozenset((name, _key(entry)) for name, entry in present)
     if isinstance(primal, Real):
-        return primal
+        return float(primal)
     if sp.issparse(primal):
         entries = sp.coo_array(primal, copy=True)
         entries.sum_duplicates()
