@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -29,9 +28,10 @@ class Batch(Oracle):
     """
 
     def __init__(self, f: Function, count: int) -> None:
-        if not isinstance(count, Integral) or count < 1:
+        if not isinstance(count, int | np.integer) or count < 1:
             raise InputError(f"count must be a positive whole number, but is {count!r}")
-        self._inner, self._count = as_oracle(f), int(count)
+        self._inner: Oracle = as_oracle(f)
+        self._count: int = int(count)
 
     def evaluate(self, y: Floats) -> Any:
         """The sum of the terms at y, as a `Penalty` takes it."""

@@ -67,7 +67,8 @@ class StructuredOracle(Oracle):
 
 class FunctionOracle(Oracle):
     def __init__(self, function: Callable[[Floats], Any]) -> None:
-        self.function = self._origin = function
+        self.function = function
+        self._origin: object = function
 
     def evaluate(self, y: Floats) -> Any:
         return self.function(y)

@@ -25,12 +25,13 @@ class Workers:
     """They serve one problem after another, in at most so many `tasks` for each point."""
 
     def __init__(self, executor: Submitter) -> None:
-        if not hasattr(executor, "submit"):
-            raise InputError("executor must be a concurrent.futures.Executor or a Dask Client")
         self._executor: Any = executor
-        self._on_dask = hasattr(executor, "scheduler_info")
+        if not hasattr(self._executor, "submit"):
+            raise InputError("executor must be a concurrent.futures.Executor or a Dask Client")
+        self._on_dask = hasattr(self._executor, "scheduler_info")
         if self._on_dask:
-            self.tasks = TASKS_PER_DASK_THREAD * max(1, sum(self._executor.nthreads().values()))
+            client: Any = executor
+            self.tasks = TASKS_PER_DASK_THREAD * max(1, sum(client.nthreads().values()))
         else:
             workers = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
             self.tasks = TASKS_PER_WORKER * workers
@@ -41,7 +42,7 @@ class Workers:
 
         An oracle that now sees another number of variables may have been changed in place.
         """
-        sent = {}
+        sent: dict[Hashable, tuple[Group, Any]] = {}
         for group in groups:
             key = tuple(
                 (k, id(origin_of(oracle)), terms[k].argument.size)
