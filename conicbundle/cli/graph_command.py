@@ -27,6 +27,7 @@ PASSED_ON = (
     *("checkpoint", "checkpoint_interval", "resume", "exact", "proof"),
 )
 ITERATIONS = {"low-rank": "iterations", "flows": "sweeps", "branch-and-cut": "nodes"}
+MOST_VERTICES_FOR_A_TREE = 150  # that is likely to end soon
 FAR = 0.05  # of the cut, between it and the bound
 CONNECTING_SECONDS = 10
 
@@ -187,13 +188,14 @@ def _summary(result: "GraphResult", graph: "Graph", options: argparse.Namespace)
 
 
 def _remedy(result: "GraphResult", options: argparse.Namespace) -> str | None:
-    if is_exact(result) and result.status in CUT_SHORT:
-        return "a longer run narrows the gap"
-    if options.cuts is None:
-        return f"--cuts {'odd-cycle' if result.difference is None else 'metric'} narrows the gap"
-    if options.cuts == "odd-cycle" and result.difference is not None:
-        return "--cuts metric narrows the gap"
-    return "a longer run narrows the gap" if result.status in CUT_SHORT else None
+    longer = "a longer run narrows the gap" if result.status in CUT_SHORT else None
+    if is_exact(result):
+        return longer
+    family = "odd-cycle" if result.difference is None and options.cuts is None else "metric"
+    remedies = [] if options.cuts == "metric" else [f"--cuts {family} narrows the gap"]
+    if result.vertices <= MOST_VERTICES_FOR_A_TREE:
+        remedies.append("--exact closes it" if remedies else "--exact closes the gap")
+    return ", and ".join(remedies) or longer
 
 
 def _sides(result: "GraphResult") -> str:

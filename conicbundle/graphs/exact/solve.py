@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from conicbundle.graphs.exact.bounds.cliques import CliqueBound
+from conicbundle.graphs.exact.bounds.cliques import LARGEST_ORDER, CliqueBound
 from conicbundle.graphs.exact.bounds.cycles import CHECKING_ROOM, CycleBound, certificate_of
 from conicbundle.graphs.exact.bounds.enumeration import EnumerationBound
 from conicbundle.graphs.exact.forest import Forest
@@ -37,6 +37,7 @@ from conicbundle.runtime.threads import limit_threads
 # Up to this size the plain relaxation takes some hundredths of a second. That is as long as many a
 # whole tree, so it is solved only if the tree is cut short.
 _SMALL_ORDER, _SMALL_EDGES = 600, 60_000
+_SPARSE_DEGREE = 40  # the mean degree of meshes in space, and of networks, is below this
 
 
 def solve_exactly(
@@ -80,6 +81,8 @@ class _Solve:
             is_small = graph.vertices <= _SMALL_ORDER and graph.edges <= _SMALL_EDGES
             if not is_small or self._options.asks_for_a_relaxation:
                 status = self._relax(self._limits.remaining)
+            if not (is_small or status or self._is_closed()):
+                status = self._relax_with_flows()
             if status != Status.INTERRUPTED and not self._is_closed():
                 with self._limits.enforced(), limit_threads(1):
                     status = self._branch_and_cut()
@@ -102,6 +105,20 @@ class _Solve:
         self._plain = plain = solve_partitioning(self._graph, self._balance, options)
         self._sides.append(plain.side)
         return plain.status if plain.status == Status.INTERRUPTED else None
+
+    def _relax_with_flows(self) -> Status | None:
+        """On a large sparse graph, the metric bound is far beyond what a tree would reach."""
+        graph, plain, seconds = self._graph, self._plain, self._limits.remaining
+        is_sparse = 2 * graph.edges <= _SPARSE_DEGREE * graph.vertices
+        if self._balance is None or self._options.cuts or not (is_sparse and plain and seconds):
+            return None
+        if graph.vertices <= LARGEST_ORDER:
+            seconds /= 2  # the rest is the tree's
+        options = replace(self._options.for_the_relaxation(), cuts="metric", time_limit=seconds)
+        metric = solve_partitioning(graph, self._balance, options)
+        self._sides.append(metric.side)
+        self._plain = max(plain, metric, key=lambda each: each.lower_bound)
+        return metric.status if metric.status == Status.INTERRUPTED else None
 
     def _branch_and_cut(self) -> Status | None:
         options, limits, proof = self._options, self._limits, self._proof

@@ -114,16 +114,12 @@ class Claims:
             "t": file.get("t", 0) / unit * float(self._size_unit) ** 2,
             "cut_multipliers": file.get("cut_multipliers", np.zeros(0)) / unit,
         }
-        bound, primal = node_bound(self._problem, (), arrays, y_has_diagonal=True), self._primal()
         claimed_primal, claimed = (float(file["lower_bound"]), float(file["upper_bound"]))[::sense]
-        if "flow_amounts" in file:
-            flows = {name: file[name] for name in file if name.startswith("flow_")}
-            flows["flow_levels"] = flows["flow_levels"] * float(self._size_unit)
-            flows["flow_scale"] = flows["flow_scale"] / unit
-            bound, claimed = (
-                min(bound, node_bound(self._problem, (), flows)),
-                float(file["flow_bound"]),
-            )
+        if "flow_amounts" in file:  # they prove more than y, and need no dense matrix
+            arrays = {name: file[name] for name in file if name.startswith("flow_")}
+            arrays["flow_levels"] = arrays["flow_levels"] * float(self._size_unit)
+            arrays["flow_scale"], claimed = arrays["flow_scale"] / unit, float(file["flow_bound"])
+        bound, primal = node_bound(self._problem, (), arrays, y_has_diagonal=True), self._primal()
         room, fault = SAVED_ROOM * abs(self._graph.adjacency.data).sum(), None
         if not abs(self._cut - float(file["cut"])) <= 1e-4 * room:
             fault = self._wrong_cut(float(file["cut"]))

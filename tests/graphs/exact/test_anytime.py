@@ -112,7 +112,8 @@ def test_the_memory_is_bounded(branching, monkeypatch):
     assert frontier.bytes == 0
 
 
-def test_a_large_bisection_ends_with_the_relaxations_bound():
+def test_a_large_bisection_ends_with_the_relaxations_bound(monkeypatch):
+    monkeypatch.setattr("conicbundle.graphs.exact.solve._SPARSE_DEGREE", 0)  # flows would prove it
     graph = nx.grid_2d_graph(50, 42)
     result, plain = cb.bisection(graph, exact=True), cb.bisection(graph)
     assert result.status == "stalled"

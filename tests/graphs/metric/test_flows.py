@@ -128,6 +128,23 @@ def test_a_saved_solution_claims_what_its_matrices_prove(tmp_path):
     assert saved["lower_bound"] < 3 < saved["flow_bound"] == result.lower_bound
 
 
+def test_an_exact_solve_proves_a_large_mesh_by_flows(tmp_path):
+    mesh, path = grid(300, 8), tmp_path / "proof.npz"
+    result = cb.bisection(mesh, exact=True, proof=path)
+    assert (result.status, result.lower_bound, result.cut, result.nodes) == ("optimal", 8, 8, 0)
+    assert cb.verify(mesh, path).is_optimal
+
+
+def test_a_proof_with_vertex_weights_and_real_edge_weights_is_verified(tmp_path):
+    mesh, path = generated("weighted mesh", 300) * 1e-7, tmp_path / "proof.npz"
+    options = {"vertex_weights": 1e5 * (0.3 + np.arange(300) % 3), "difference": 2e6, "tol": 0.3}
+    result = cb.bisection(mesh, cuts="metric", proof=path, **options)
+    found = cb.verify(mesh, path)
+    assert found
+    assert found.lower_bound == pytest.approx(result.flows.bound, rel=1e-6)
+    assert not cb.verify(mesh / 2, path)
+
+
 def test_a_run_resumes_with_its_flows(tmp_path):
     options = {"cuts": "metric", "checkpoint": tmp_path / "c", "resume": True}
     first = cb.bisection(GRID, max_iter=cb.bisection(GRID, tol=1e-3).iterations + 3, **options)
