@@ -30,7 +30,9 @@ DAMPING = 0.2  # the share of its full step that a multiplier takes, on a logari
 FLOOR = 0.05
 # A sweep tries so many vertices as sources, and in addition a share of the sources' number.
 CANDIDATES, CANDIDATES_PER_SOURCE = 12, 0.06
-DWINDLED = 0.1  # of the mean level
+# A source is dropped below this share of the mean level, divided by the root of the sweeps: at
+# first speed counts, and later what the small flows add.
+DWINDLED = 0.3
 SWEEPS_PER_ORIENTATION = 4
 GROWTH = 1.5  # the most by which a sweep multiplies or divides a level
 
@@ -83,7 +85,7 @@ class Multicommodity:
             if not limits.remaining:
                 return
             self._improve(self._commodities[k])
-        least = DWINDLED * self._mean_level
+        least = DWINDLED / self.sweeps**0.5 * self._mean_level
         self._commodities = [each for each in self._commodities if each.level >= least]
         self._add_up_loads()
         multipliers, capacities = self._multipliers, self._capacities

@@ -17,7 +17,7 @@ from conicbundle.runtime.threads import blas_threads_for
 
 FEWEST_SWEEPS = 16
 # The phase ends when the later half of its sweeps has gained less than a share of the bound. That
-# is the smaller one if a limit is set, and the cutting planes have no use for the time.
+# is the smaller one if a limit is set, and the cutting planes do not need the time.
 SLOW, STILL = 0.02, 1e-4
 # Cutting planes are not expected to multiply the semidefinite bound of a large graph by more.
 REACH_OF_CUTS = 2.0
@@ -102,10 +102,16 @@ class FlowPhase(Phase):
         values = self.estimate().value, self._value(self._bounds[-1])
         return not cuts_may_win(self._context.enclosure.relaxation, *values)
 
+    @property
+    def _is_leading(self) -> bool:
+        """On a complete support the cutting planes win in the end, whatever the lead."""
+        enclosure = self._context.enclosure
+        gap = self._weight(enclosure.primal.value) - self._rival
+        is_large = enclosure.relaxation.order > LARGEST_COMPLETE
+        return is_large and self._bounds[-1] - self._rival > CLEAR_LEAD * gap
+
     def _has_had_its_turn(self) -> bool:
-        gap = self._weight(self._context.enclosure.primal.value) - self._rival
-        is_leading = self._is_last or self._bounds[-1] - self._rival > CLEAR_LEAD * gap
-        return not (self._patience.remaining or is_leading)
+        return not (self._patience.remaining or self._is_last or self._is_leading)
 
     def _has_tailed_off(self) -> bool:
         if len(self._bounds) < FEWEST_SWEEPS:
@@ -113,7 +119,8 @@ class FlowPhase(Phase):
         limits, bound = self._context.limits, self._bounds[-1]
         gain = bound - self._bounds[len(self._bounds) // 2]
         is_limited = min(limits.time_limit, limits.max_iter) < math.inf
-        least = (STILL if self._is_last and is_limited else SLOW) * bound
+        has_time = self._is_last or (self._is_leading and self._patience.remaining)
+        least = (STILL if is_limited and has_time else SLOW) * bound
         return gain <= least or bound + 2 * gain <= self._rival
 
 
