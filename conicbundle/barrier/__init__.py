@@ -1,1 +1,1 @@
-"""The dual barrier method for semidefinite programs. Start at `method.py`."""
+"""The barrier method for semidefinite programs. Start at `method.py`."""

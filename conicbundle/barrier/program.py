@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,11 @@ import scipy.sparse as sp
 from conicbundle.barrier.accuracy import Goal
 from conicbundle.barrier.cones.base import Cone, ConePoint, Primal, total
 from conicbundle.barrier.cones.vector import Nonnegative
+from conicbundle.linalg.cholesky import Cholesky
 from conicbundle.runtime.arrays import Floats, Indices, Sparse
+
+# A dense factor of M is as fast below this order, or if a sparse one has this share of m² entries.
+_MIN_SPARSE_ORDER, _MAX_SPARSE_FILL = 500, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,41 @@ class ConeProgram:
     @cached_property
     def largest_cost(self) -> float:
         return max(float(abs(cone.data[:1].data).max(initial=0)) for cone in self.cones)
+
+    @cached_property
+    def identity(self) -> Floats:
+        """The entries of all cones, one after the other, as in the three methods below."""
+        return np.concatenate([cone.identity for cone in self.cones])
+
+    def combine(self, of_C: float, y: Floats) -> Floats:
+        return np.concatenate([cone.combine(of_C, y) for cone in self.cones])
+
+    def measure(self, entries: Floats) -> Floats:
+        parts = zip(self.cones, self.split(entries), strict=True)
+        return total(cone.measure(part) for cone, part in parts)
+
+    def split(self, entries: Floats) -> list[Floats]:
+        ends = accumulate((cone.data.shape[1] for cone in self.cones), initial=0)
+        return [entries[first:end] for first, end in pairwise(ends)]
+
+    @cached_property
+    def sparse_schur(self) -> Cholesky | None:
+        """The analysis of the Schur complement, if its factor is sparse."""
+        size = len(self.b)
+        if size < _MIN_SPARSE_ORDER:
+            return None
+        touched = sp.hstack([cone.touched_blocks() for cone in self.cones], "csr")
+        counts, most_entries = 1.0 * np.bincount(touched.indices), _MAX_SPARSE_FILL * size**2
+        # Each block's share of M is stored by itself before they are added up.
+        if counts.max(initial=0) ** 2 > 2 * most_entries or counts @ counts > size**2:
+            return None
+        analysis = Cholesky(touched @ touched.T)
+        return analysis if analysis.entries <= most_entries else None
+
+    @property
+    def schur_flops(self) -> float:
+        """The work of a factorisation of M."""
+        return self.sparse_schur.flops if self.sparse_schur else len(self.b) ** 3 / 3
 
     def goal(self, tol: float) -> Goal:
         return Goal.of(self.b, self.norms[1:], self.largest_cost, tol, self.constant)

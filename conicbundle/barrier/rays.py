@@ -41,10 +41,7 @@ def evident_ray(program: ConeProgram) -> Floats | None:
 
 def _impossible_constraint(program: ConeProgram) -> Floats | None:
     """±eᵢ, if Aᵢ is diagonal and semidefinite, and bᵢ has the other sign."""
-    rows, identity = (
-        program.isometric[1:],
-        np.concatenate([cone.identity for cone in program.cones]),
-    )
+    rows, identity = program.isometric[1:], program.identity
     signed = sp.diags_array(-np.sign(program.b)) @ rows
     faults = (signed < 0) @ identity + abs(signed) @ (1.0 * (identity == 0))
     gains = abs(program.b) / program.norms[1:] * (faults == 0)

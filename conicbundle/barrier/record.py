@@ -1,13 +1,13 @@
 """What a run of the barrier method has found so far."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from conicbundle.barrier.accuracy import Accuracy
 from conicbundle.barrier.program import ConeProgram, PrimalPoint
-from conicbundle.barrier.steps.path import NewtonStep, PrimalEstimate
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.progress import Progress
 
@@ -36,13 +36,23 @@ class Waypoint(NamedTuple):
     mu: float
 
 
+class Estimate(Protocol):
+    """Stands for an X in the cones."""
+
+    @property
+    def gap(self) -> float:
+        """⟨X, S⟩"""
+
+    def recover(self) -> PrimalPoint: ...
+
+
 class Record:
     """The latest y, for which S + shift · I ≻ 0, the latest X, and the best pair measured."""
 
     def __init__(self, program: ConeProgram, progress: Progress) -> None:
         self.program, self.progress = program, progress
         self.y, self.shift = np.zeros(len(program.b)), math.inf
-        self.estimate: PrimalEstimate | None = None
+        self.estimate: Estimate | None = None
         self.best: PrimalDualPair | None = None
         self.waypoints: list[Waypoint] = []
         """The last y for each μ, which at least halves from one to the next."""
@@ -51,27 +61,37 @@ class Record:
     def steps(self) -> int:
         return len(self.progress.history)
 
-    def move_to(self, y: Floats) -> None:
+    def move_to(self, y: Floats, shift: float = 0) -> None:
         """A relaxed problem's y has the shift as one more entry."""
         size = len(self.program.b)
-        self.y, self.shift = y[:size], float(y[size:].sum())
+        self.y, self.shift = y[:size], float(shift + y[size:].sum())
 
-    def add(self, taken: NewtonStep) -> None:
-        self.move_to(taken.point.y)
-        self.estimate = taken.estimate or self.estimate
+    def resume(self, waypoints: Sequence[Waypoint]) -> None:
+        self.waypoints = list(waypoints)
+
+    def add(
+        self,
+        estimate: Estimate | None,
+        mu: float,
+        length: float,
+        cg_steps: int,
+        centrality: float = math.nan,
+    ) -> None:
+        """Note the step that has led to the latest y."""
+        self.estimate = estimate or self.estimate
         if not self.shift:
-            while self.waypoints and self.waypoints[-1].mu <= taken.mu:
+            while self.waypoints and self.waypoints[-1].mu <= mu:
                 self.waypoints.pop()
-            if not self.waypoints or taken.mu <= self.waypoints[-1].mu / 2:
-                self.waypoints.append(Waypoint(self.y, taken.mu))
+            if not self.waypoints or mu <= self.waypoints[-1].mu / 2:
+                self.waypoints.append(Waypoint(self.y, mu))
         self.progress.record(
             step=self.steps + 1,
             objective=float(self.program.b @ self.y),
-            gap=taken.estimate.gap if taken.estimate else math.nan,
-            mu=taken.mu,
-            centrality=taken.centrality,
-            length=taken.length,
-            cg=taken.cg_steps,
+            gap=estimate.gap if estimate else math.nan,
+            mu=mu,
+            centrality=centrality,
+            length=length,
+            cg=cg_steps,
             shift=self.shift,
         )
 
@@ -105,5 +125,9 @@ class Record:
         return PrimalDualPair(self.y, None, accuracy.with_errors(dual_cone=self._dual_cone()))
 
     def _dual_cone(self) -> float:
-        inside = not self.shift or self.program.at(self.y)
-        return 0.0 if inside else self.shift / (1 + self.program.largest_cost)
+        """It is 0 only if S has a Cholesky factor."""
+        program = self.program
+        if program.at(self.y):
+            return 0.0
+        rounding = np.finfo(float).eps * float(np.append(1, abs(self.y)) @ program.norms)
+        return float(max(self.shift, rounding)) / (1 + program.largest_cost)

@@ -15,7 +15,7 @@ from conicbundle.runtime.arrays import Floats
 
 def identity_multipliers(program: ConeProgram, *, steps: int = 20) -> tuple[Floats, float]:
     """The y that brings Aᵀy nearest to the identity, and the distance that is left."""
-    identity = np.concatenate([cone.identity for cone in program.cones])
+    identity = program.identity
     if not program.traces[1:].any():
         return np.zeros(len(program.b)), float(np.linalg.norm(identity))
     normalised = sp.diags_array(1 / program.norms[1:]) @ program.isometric[1:]

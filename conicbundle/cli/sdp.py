@@ -36,7 +36,10 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("variants of the barrier method").add_argument
     add("--schur", choices=SCHUR_MODES, default="auto", help="default: stored if it fits")
     add(
-        "--steps", choices=STEP_RULES, default="auto", help="default: adaptive; long if matrix-free"
+        "--steps",
+        choices=STEP_RULES,
+        default="auto",
+        help="default: chosen by the sizes",
     )
     add("--columns", type=natural_number, metavar="Q", help="of the matrix-free preconditioner")
     add(

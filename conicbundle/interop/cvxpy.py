@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle.barrier.accuracy import DimacsErrors
-from conicbundle.barrier.method import SETUP_GRACE
+from conicbundle.barrier.ending import SETUP_GRACE
 from conicbundle.barrier.plan import BarrierOptions
 from conicbundle.runtime.arrays import Sparse, as_sparse, as_vector, random_generator
 from conicbundle.runtime.errors import InputError, MissingExtraError, import_extra

@@ -19,7 +19,7 @@ CERTIFY_MODES = ("auto", "always", "never")
 CUT_FAMILIES = ("odd-cycle", "metric")
 SDP_METHODS = ("auto", "bundle", "barrier")
 SCHUR_MODES = ("auto", "stored", "matrix-free")
-STEP_RULES = ("auto", "adaptive", "long", "monotone", "short")
+STEP_RULES = ("auto", "primal-dual", "adaptive", "long", "monotone", "short")
 DEFAULT_REDUCTION = 0.3
 
 

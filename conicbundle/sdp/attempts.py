@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple, Protocol
 
+from conicbundle.barrier.ending import SETUP_GRACE
 from conicbundle.barrier.memory import in_units
-from conicbundle.barrier.method import SETUP_GRACE
 from conicbundle.runtime.limits import EarlyStop, Limits
 from conicbundle.runtime.status import CUT_SHORT, Status
 from conicbundle.sdp.forecast import Forecast, Race
@@ -64,10 +64,12 @@ def in_predicted_order(
     bundle: BundleRun,
     excess_bytes: float,
     barrier_can_run: Callable[[], bool],
+    closer: Callable[[], Forecast] | None = None,
 ) -> Iterator[Attempt]:
     """The faster method, and then the other.
 
     `excess_bytes` is what a stored Schur complement would take if it does not fit, and else 0.
+    `closer` gives a better forecast, at a price.
     """
     why = (
         f"the prediction is {forecast.bundle_seconds:.2g} s for the bundle route, "
@@ -80,7 +82,9 @@ def in_predicted_order(
         if forecast.constraints:
             yield Attempt(bundle)  # with no race, since nothing is left to give way to
         return
-    race = Race(forecast, is_open=not excess_bytes)
+    race = Race(forecast, closer or (lambda: forecast), is_open=not excess_bytes)
     yield Attempt(partial(bundle, race=race), why)
     if race.is_worth_a_rescue and barrier_can_run():
         yield Attempt(barrier)
+    if race.is_lost:
+        yield Attempt(bundle)  # It was slow, but had not stalled.

@@ -4,13 +4,16 @@ Seconds are those of one core at 2 GHz. They are counted from the sizes, so that
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Self
 
 import numpy as np
 
 from conicbundle._kernels.barrier.components import component_labels
 from conicbundle.barrier.problem import BlockProblem
+from conicbundle.barrier.program import ConeProgram
 from conicbundle.linalg.affine.stored_matrices import CROWDED
 
 FLOPS = 3e10
@@ -18,8 +21,11 @@ BARRIER_STEPS, ASCENT_STEPS = 25, 35
 USUAL_RANK = 32
 # The barrier method is the surer one, and may take this much longer.
 ALLOWANCE = 2.0
-# It takes over from a stalled search if it needs at most so long, or so many times as long.
+# If its Schur complement does not fit, it takes over from a stalled search only where it needs at
+# most so long, or so many times as long.
 RESCUE_SECONDS, RESCUE_FACTOR = 100.0, 30.0
+SPARSE_SLOWDOWN = 10  # of a flop in a sparse factorisation
+ROW_FLOPS = 5e4  # what a row of a small block costs in a step, however few its own flops are
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,9 @@ class Forecast:
     cubes: float
     """The work of inverting the blocks, which is their cubed orders if they are dense."""
     tol: float
+    has_many_blocks: bool = False
+    """Whether none has more than a tenth of the rows, so that the Schur complement may be sparse."""
+    sparse_schur_flops: float | None = None
 
     @classmethod
     def of(cls, problem: BlockProblem, tol: float) -> Self:
@@ -39,19 +48,30 @@ class Forecast:
         if len(rows) < (sizes**2).sum() / 8:
             sizes = 1.0 * np.bincount(component_labels(problem.order, rows, columns))
         terms = len(matrices) - 0.8 * int(np.count_nonzero(matrices == 0))
-        return cls(problem.order, len(problem.b), terms, float((sizes**3).sum()), tol)
+        many = bool(10 * sizes.max() <= problem.order)
+        return cls(problem.order, len(problem.b), terms, float((sizes**3).sum()), tol, many)
+
+    def knowing(self, program: ConeProgram) -> Self:
+        """With the sparse factors that splitting the problem into cones has found."""
+        sparse = program.sparse_schur and program.schur_flops
+        cubes = sum(cone.flops for cone in program.cones)
+        return replace(self, cubes=cubes, sparse_schur_flops=sparse)
 
     @property
-    def hangs_on_sparsity(self) -> bool:
-        """Whether sparse factors of the blocks could make the barrier method much faster."""
+    def at_best(self) -> Self:
+        """As if the factors that may be sparse cost nothing."""
         is_sparse = self.terms**1.5 < self.cubes / 100
-        return is_sparse and replace(self, cubes=0).barrier_seconds < self.barrier_seconds / 2
+        cubes, schur = 0 if is_sparse else self.cubes, 0 if self.has_many_blocks else None
+        return replace(self, cubes=cubes, sparse_schur_flops=schur)
 
     @property
     def barrier_seconds(self) -> float:
         m = self.constraints
-        flops = m**3 / 3 + 15 * self.cubes + 100 * m * min(self.terms, 10 * m + self.terms / 10)
-        return BARRIER_STEPS * (3e-3 + flops / FLOPS)
+        if self.sparse_schur_flops is None:
+            flops = m**3 / 3 + 100 * m * min(self.terms, 10 * m + self.terms / 10)
+        else:
+            flops = SPARSE_SLOWDOWN * self.sparse_schur_flops + ROW_FLOPS * self.order
+        return BARRIER_STEPS * (3e-3 + (flops + 15 * self.cubes) / FLOPS)
 
     @property
     def bundle_seconds(self) -> float:
@@ -76,19 +96,33 @@ class Forecast:
 class Race:
     """Follows the bundle route, and says when the barrier method would now finish sooner."""
 
-    def __init__(self, forecast: Forecast, *, is_open: bool) -> None:
-        """A race that is not open only counts the time, since the barrier method does not fit."""
-        self._forecast, self._is_open, self._spent, self._first = forecast, is_open, 0.0, 0.0
+    def __init__(self, first: Forecast, closer: Callable[[], Forecast], *, is_open: bool) -> None:
+        """A race that is not open only counts the time, since the barrier method does not fit.
+
+        The `closer` forecast takes time to make, so it waits until the outcome depends on it.
+        """
+        self._at_best, self._closer, self._is_open = first.at_best, cache(closer), is_open
+        self._spent = 0.0
+        self._least_digits: list[tuple[float, float]] = []
+        """After each step, the time so far and the least ln(error / tolerance)."""
+        self.is_lost = False
 
     def gives_way(self, rank: int, shortfall: float) -> bool:
-        """After the barrier method's predicted time T, or after T/4 if the error's rate of
-        decrease so far says that more than T is still needed."""
-        self._spent += self._forecast.step_seconds(rank)
-        digits, rival = math.log(max(shortfall, 1)), self._forecast.barrier_seconds
-        self._first = self._first or digits
-        is_slow = self._spent * digits > rival * (self._first - digits)
-        return self._is_open and self._spent > (rival / 4 if is_slow else rival)
+        """After a quarter of the barrier method's predicted time T, if more than T is still needed
+        at the rate at which the error has fallen in the second half of the steps."""
+        self._spent += self._at_best.step_seconds(rank)
+        history, digits = self._least_digits, math.log(max(shortfall, 1))
+        history.append((self._spent, min(digits, history[-1][1]) if history else digits))
+        (then, before), left = history[(len(history) - 1) // 2], history[-1][1]
+
+        def loses_to(rival: Forecast) -> bool:
+            is_slow = left * (self._spent - then) > rival.barrier_seconds * (before - left)
+            return is_slow and self._spent > rival.barrier_seconds / 4
+
+        self.is_lost = self._is_open and loses_to(self._at_best) and loses_to(self._closer())
+        return self.is_lost
 
     @property
     def is_worth_a_rescue(self) -> bool:
-        return self._forecast.barrier_seconds <= max(RESCUE_SECONDS, RESCUE_FACTOR * self._spent)
+        allowed = max(RESCUE_SECONDS, RESCUE_FACTOR * self._spent)
+        return self._is_open or self._closer().barrier_seconds <= allowed

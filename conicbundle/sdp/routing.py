@@ -93,17 +93,20 @@ class Job:
     def _attempts_by_forecast(self) -> Iterator[Attempt]:
         # Splitting the problem into cones takes time, so it waits until the choice depends on it.
         forecast, needed = Forecast.of(self.problem, self.tol), 16 * len(self.problem.b) ** 2
-        if forecast.hangs_on_sparsity and not replace(forecast, cubes=0).prefers_bundle:
-            forecast = replace(forecast, cubes=sum(cone.flops for cone in self._program.cones))
-        if needed <= self.memory and not forecast.prefers_bundle:
-            needed = stored_bytes(self._program)
+        closer, at_best = partial(self._closer_forecast, forecast), forecast.at_best
+        if not at_best.prefers_bundle and (needed <= self.memory or forecast.has_many_blocks):
+            forecast, needed = closer(), stored_bytes(self._program)
         return in_predicted_order(
             forecast,
             self.by_barrier,
             self._by_bundle,
             excess_bytes=needed if needed > self.memory else 0,
             barrier_can_run=lambda: block_bytes(self._program) <= self.memory,
+            closer=closer,
         )
+
+    def _closer_forecast(self, forecast: Forecast) -> Forecast:
+        return forecast.knowing(self._program)
 
     @cached_property
     def _program(self) -> ConeProgram:

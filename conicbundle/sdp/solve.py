@@ -66,7 +66,7 @@ def solve_sdp(
     problem
         From `read_sdpa`, or a `SemidefiniteProgram` of one's own.
     method
-        "barrier" is the dual barrier method. "bundle" is the bundle route: the low-rank augmented
+        "barrier" is the interior point method. "bundle" is the bundle route: the low-rank augmented
         Lagrangian, or the spectral bundle method if the constraints are dense. "auto" takes the one
         that is predicted to be faster, and the other if that makes too little progress.
     tol
@@ -77,8 +77,9 @@ def solve_sdp(
         A bound on tr X at the optimum. It implies the bundle route, which otherwise finds one.
     schur, steps, columns, reduction
         Variants of the barrier method, which they imply. The Schur complement is "stored", or
-        "matrix-free" with a preconditioner of so many `columns`. The steps are "adaptive", "long",
-        "monotone" or "short"; long and monotone ones multiply μ by the `reduction`.
+        "matrix-free" with a preconditioner of so many `columns`. The steps are "primal-dual",
+        or the dual ones "adaptive", "long", "monotone" or "short"; long and monotone ones multiply
+        μ by the `reduction`.
     memory_limit
         The bytes that the solve may take; by default, what the system has available.
     max_iter, time_limit

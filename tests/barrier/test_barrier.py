@@ -20,7 +20,8 @@ from tests.sdp.problems import (
 )
 
 VARIANTS = {
-    "adaptive": {},
+    "primal-dual": {"steps": "primal-dual"},
+    "adaptive": {"steps": "adaptive"},
     "long": {"steps": "long"},
     "monotone": {"steps": "monotone"},
     "matrix-free": {"columns": 6},
@@ -141,7 +142,7 @@ def test_short_steps_stay_near_the_path(columns):
     ],
 )
 def test_limits_leave_a_valid_bound(options, status, monkeypatch):
-    for module in "sdp.attempts", "barrier.method":  # however busy the machine is
+    for module in "sdp.attempts", "barrier.primal_dual.run":  # however busy the machine is
         monkeypatch.setattr(f"conicbundle.{module}.SETUP_GRACE", 60)
     dense = odd_cycle_theta(7)
     result = solve_sdp(dense.problem, **options)

@@ -1,4 +1,4 @@
-"""What the dual barrier method asks of a cone, and of a point inside it."""
+"""What the barrier method asks of a cone, and of a point inside it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
@@ -7,6 +7,7 @@ from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from conicbundle.runtime.arrays import Floats, Indices, Sparse
 
@@ -32,6 +33,11 @@ class Cone(ABC):
     def weights(self) -> Floats:
         """How often each entry counts in an inner product."""
         return np.ones(self.data.shape[1])
+
+    @property
+    def owners(self) -> Indices:
+        """The block of each entry."""
+        return np.arange(self.data.shape[1])
 
     @property
     def degree(self) -> int:
@@ -62,6 +68,14 @@ class Cone(ABC):
     @cached_property
     def _transposed(self) -> Sparse:
         return self.data.T
+
+    def touched_blocks(self) -> Sparse:
+        """A row for each constraint, with an entry for each block that it has entries in."""
+        rows, owners = self.constraints, self.owners
+        parts = np.ones(rows.nnz), owners[rows.indices], rows.indptr.copy()
+        touched = sp.csr_array(parts, (rows.shape[0], owners.max() + 1))
+        touched.sum_duplicates()
+        return touched
 
     def combine(self, of_C: float, y: Floats) -> Floats:
         """of_C · C + Σ yᵢAᵢ"""

@@ -1,7 +1,7 @@
 """Semidefinite blocks whose Cholesky factor is dense, so that S⁻¹ may as well be stored."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Literal
@@ -14,6 +14,7 @@ from conicbundle._kernels.barrier import schur
 from conicbundle.barrier.cones.base import ConePoint, Primal
 from conicbundle.barrier.cones.low_rank import LowRank, find_low_rank
 from conicbundle.barrier.cones.matrix import LONG_FLOPS, MatrixCone, Pieces, cut_into_pieces
+from conicbundle.barrier.cones.packed import PackedSchur
 from conicbundle.linalg.interruptible.dense import cholesky_in_place
 from conicbundle.runtime.arrays import Floats, Indices, Sparse
 from conicbundle.runtime.limits import check_time
@@ -50,6 +51,10 @@ class DenseBlocks(MatrixCone):
         return cut_into_pieces(self, self.others)
 
     @cached_property
+    def packed(self) -> PackedSchur:
+        return PackedSchur(self)
+
+    @cached_property
     def places(self) -> Indices:
         return (self.blocks.astype(np.intp) * self.order + self.rows) * self.order + self.columns
 
@@ -59,6 +64,11 @@ class DenseBlocks(MatrixCone):
         used = int(np.count_nonzero(np.bincount(self.others.indices)))
         return len(self.vertices) == 1 and used <= _THIN * self.order**2
 
+    @property
+    def has_thin_pattern(self) -> bool:
+        """The same for all of the data."""
+        return len(self.vertices) == 1 and len(self.rows) <= _THIN * self.order**2
+
     def thin_change(self, step: Floats) -> Sparse:
         return self.sparse_matrix(step @ self.others)
 
@@ -66,6 +76,15 @@ class DenseBlocks(MatrixCone):
         stack = np.zeros((*self.vertices.shape, self.order))
         stack.ravel()[self.places] = entries
         return stack
+
+    def matrices(self, entries: Floats) -> Floats:
+        stack = self.upper_triangles(entries)
+        stack.ravel()[self._mirrored_places] = entries
+        return stack
+
+    @cached_property
+    def _mirrored_places(self) -> Indices:
+        return self.places + (self.columns - self.rows).astype(np.intp) * (self.order - 1)
 
     def at(self, slack: Floats) -> ConePoint | None:
         factors = self.upper_triangles(slack)
@@ -110,13 +129,13 @@ class _DensePoint(ConePoint):
     def gradient(self) -> Floats:
         gradient, low_rank = super().gradient(), self.cone.low_rank
         if len(low_rank.constraints):
-            squares = np.einsum("ri,ri->r", low_rank.vectors, self._solved_vectors)
+            squares = np.einsum("ri,ri->r", low_rank.vectors, self._schur.images)
             gradient[low_rank.constraints] = low_rank.weights @ squares
         return gradient
 
     def sandwich(self, step: Floats) -> Floats:
         cone = self.cone
-        if not cone.is_thin or len(cone.rows) > _THIN * cone.order**2 or len(cone.low_rank.vectors):
+        if not cone.has_thin_pattern or len(cone.low_rank.vectors):
             return self._whole_sandwich(step).ravel()[cone.places]
         half = schur.sparse_product(cone.thin_change(step), self.inverse[0])
         return schur.sample_product(self.inverse[0], half.T.copy(), cone.rows, cone.columns)
@@ -129,22 +148,17 @@ class _DensePoint(ConePoint):
         return Primal(whole.ravel()[self.cone.places], whole)
 
     def add_schur(self, upper: Floats) -> None:
-        constraints = self.cone.pieces.constraints
-        self._add_pieces(np.arange(len(constraints)), constraints, upper, "upper")
-        self._add_low_rank(np.arange(len(upper)), upper)
+        self._schur.add_to(upper)
 
     def add_schur_rows(self, chosen: Indices, rows: Floats) -> None:
-        self._add_pieces(*self.cone.pieces.of(chosen, rows.shape[1]), rows, "whole")
-        self._add_low_rank(chosen, rows)
+        self._schur.add_rows(chosen, rows)
 
     def schur_diagonal(self) -> Floats:
-        pieces, low_rank = np.arange(len(self.cone.pieces.constraints)), self.cone.low_rank
-        diagonal = np.zeros(self.cone.constraints.shape[0])
-        self._add_pieces(pieces, np.zeros_like(pieces), diagonal[None], "diagonal")
-        if len(low_rank.constraints):
-            own = self._low_rank_rows[:, low_rank.constraints]
-            diagonal[low_rank.constraints] = own.diagonal()
-        return diagonal
+        return self._schur.diagonal()
+
+    @cached_property
+    def _schur(self) -> "DenseSchur":
+        return DenseSchur(self.cone, self.inverse, partial(_solved, self.factors[0]))
 
     def _whole_sandwich(self, step: Floats) -> Floats:
         return self.cone.stoppable(partial(self._sandwiched, step, self.inverse))
@@ -157,9 +171,50 @@ class _DensePoint(ConePoint):
             upper = cone.upper_triangles((step @ cone.others) * cone.weights / 2)
             whole = inverse @ (upper + upper.mT) @ inverse
         if len(special := cone.low_rank.constraints):
-            solved = self._solved_vectors
+            solved = self._schur.images
             whole += (solved.T * (step[special] @ cone.low_rank.weights)) @ solved
         return whole
+
+
+def _solved(factor: Floats, rows: Floats) -> Floats:
+    solved: Floats = dpotrs(factor.T, rows.T, lower=True)[0].T
+    return solved
+
+
+@dataclass(frozen=True, eq=False)
+class DenseSchur:
+    """Mᵢⱼ = ⟨Aᵢ, WAⱼW⟩, where W is S⁻¹ for dual steps and the scaling for primal-dual ones."""
+
+    cone: DenseBlocks
+    W: Floats
+    times_W: Callable[[Floats], Floats]
+    """Through a factor: where X nearly annihilates v, the entries of W would cancel in Wv."""
+
+    @cached_property
+    def images(self) -> Floats:
+        """Wv for the vectors of the constraints of low rank."""
+        return self.times_W(self.cone.low_rank.vectors)
+
+    def add_to(self, upper: Floats) -> None:
+        constraints = self.cone.pieces.constraints
+        self._add_pieces(np.arange(len(constraints)), constraints, upper, "upper")
+        self._add_low_rank(np.arange(len(upper)), upper)
+
+    def add_rows(self, chosen: Indices, rows: Floats) -> None:
+        self._add_pieces(*self.cone.pieces.of(chosen, rows.shape[1]), rows, "whole")
+        self._add_low_rank(chosen, rows)
+
+    def diagonal(self) -> Floats:
+        pieces, low_rank = np.arange(len(self.cone.pieces.constraints)), self.cone.low_rank
+        diagonal = np.zeros(self.cone.constraints.shape[0])
+        self._add_pieces(pieces, np.zeros_like(pieces), diagonal[None], "diagonal")
+        if len(low_rank.constraints):
+            own = self._low_rank_rows[:, low_rank.constraints]
+            diagonal[low_rank.constraints] = own.diagonal()
+        return diagonal
+
+    def as_sparse(self) -> Sparse:
+        return self.cone.packed.matrix(self.W)
 
     def _add_pieces(
         self,
@@ -168,7 +223,7 @@ class _DensePoint(ConePoint):
         out: Floats,
         part: Literal["whole", "upper", "diagonal"],
     ) -> None:
-        rows = self.inverse.reshape(-1, self.cone.order)
+        rows = self.W.reshape(-1, self.cone.order)
         self.cone.pieces.add_rows(rows, np.arange(len(rows)), pieces, targets, out, part)
 
     def _add_low_rank(self, chosen: Indices, rows: Floats) -> None:
@@ -179,14 +234,8 @@ class _DensePoint(ConePoint):
             rows[np.ix_(~among, special)] += self._low_rank_rows[:, chosen[~among]].T
 
     @cached_property
-    def _solved_vectors(self) -> Floats:
-        # Where X nearly annihilates v, the entries of S⁻¹ would cancel in S⁻¹v; a solve is exact.
-        solved: Floats = dpotrs(self.factors[0].T, self.cone.low_rank.vectors.T, lower=True)[0].T
-        return solved
-
-    @cached_property
     def _low_rank_rows(self) -> Floats:
-        cone, solved = self.cone, self._solved_vectors
+        cone, solved = self.cone, self.images
         constraints, weights, vectors = cone.low_rank
         others, used = cone.others, cone.others.indices
         values = others.data * cone.weights[used]

@@ -37,6 +37,10 @@ class MatrixCone(Cone):
     def order(self) -> int:
         return int(self.vertices.shape[1])
 
+    @property
+    def owners(self) -> Indices:
+        return self.blocks
+
     @cached_property
     def identity(self) -> Floats:
         return np.where(self.rows == self.columns, 1.0, 0.0)
@@ -97,7 +101,8 @@ class Pieces(NamedTuple):
         return pieces, places[self.constraints[pieces]]
 
 
-def cut_into_pieces(cone: MatrixCone, constraints: Sparse) -> Pieces:
+def cut_into_pieces(cone: MatrixCone, constraints: Sparse, *, by_piece: bool = False) -> Pieces:
+    """The kernel's rows have a column for each constraint, or else for each piece."""
     listed = constraints.tocoo()
     blocks, ends = cone.blocks[listed.col], (cone.rows[listed.col], cone.columns[listed.col])
     count = max(1, constraints.shape[0])
@@ -111,7 +116,7 @@ def cut_into_pieces(cone: MatrixCone, constraints: Sparse) -> Pieces:
     order = np.argsort(pieces * cone.order + heads, kind="stable")
     kernel = SchurRows(
         cone.order,
-        listed.row[order].astype(np.int32),
+        (pieces if by_piece else listed.row)[order].astype(np.int32),
         heads[order],
         tails[order],
         (listed.data * cone.weights[listed.col] / 2)[order],

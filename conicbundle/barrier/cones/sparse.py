@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from conicbundle._kernels.barrier.selected_inverse import SelectedInverse
 from conicbundle.barrier.cones.base import ConePoint, Primal, total
+from conicbundle.barrier.cones.dense import DenseBlocks
 from conicbundle.barrier.cones.matrix import MatrixCone, Pieces, cut_into_pieces
 from conicbundle.linalg.cholesky import Cholesky
 from conicbundle.linalg.triangular import TriangularFactors
@@ -48,6 +49,11 @@ class SparseBlock(MatrixCone):
         return 20 * self.analysis.flops
 
     @cached_property
+    def dense(self) -> DenseBlocks:
+        """The same block for primal-dual steps, whose X is dense."""
+        return DenseBlocks(self.data, self.vertices, self.blocks, self.rows, self.columns)
+
+    @cached_property
     def pieces(self) -> Pieces:
         return cut_into_pieces(self, self.constraints)
 
@@ -67,7 +73,8 @@ class SparseBlock(MatrixCone):
     def violation(self, primal: Primal) -> float:
         """S − ΔS has a Cholesky factor, so only rounding can make X indefinite. Its effect is
         largest along X's dominant eigenvectors, which a few Krylov steps find."""
-        assert callable(primal.whole)
+        if not callable(primal.whole):
+            return self.dense.violation(primal)
         blocks = [np.random.default_rng(0).standard_normal((self.order, _KRYLOV_WIDTH))]
         for _ in range(_KRYLOV_STEPS):
             check_time()

@@ -1,6 +1,6 @@
 """Two ways to solve M Δy = rhs for the Schur complement M: stored, or matrix-free."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,7 +15,7 @@ from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.limits import check_time
 
 # Shares of the diagonal to add to it, until rounding no longer makes M look indefinite.
-_REGULARISATIONS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-4)
+REGULARISATIONS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-4)
 MAX_CG_STEPS = 100
 _ROWS_AT_ONCE = 512  # touching fresh memory is slow enough to need pauses
 
@@ -37,18 +37,22 @@ class NewtonSystem(Protocol):
 NewtonSolver = Callable[[Point], NewtonSystem]
 
 
+class SchurTerm(Protocol):
+    def add_schur(self, upper: Floats) -> None: ...
+
+
 class StoredSchur:
     """Forms and factorises M in the square array `upper`, which voids the system it held before."""
 
-    def __init__(self, point: Point, upper: Floats) -> None:
-        size = len(point.y)
-        for share in _REGULARISATIONS:
+    def __init__(self, terms: Sequence[SchurTerm], upper: Floats) -> None:
+        size = len(upper)
+        for share in REGULARISATIONS:
             for first in range(0, size, _ROWS_AT_ONCE):
                 check_time()
                 upper[first : first + _ROWS_AT_ONCE] = 0
-            for part in point.parts:
-                part.add_schur(upper)
-            upper.flat[:: size + 1] = (1 + share) * _positive(upper.diagonal())
+            for term in terms:
+                term.add_schur(upper)
+            upper.flat[:: size + 1] = (1 + share) * positive_diagonal(upper.diagonal())
             self._factor = upper.T
             if cholesky_in_place(self._factor):
                 return
@@ -67,7 +71,7 @@ class MatrixFreeSchur:
             return point.schur_product(step)
 
         self.matrix = CallbackOperator((len(point.y),) * 2, multiply)
-        diagonal = _positive(point.schur_diagonal())
+        diagonal = positive_diagonal(point.schur_diagonal())
         self.preconditioner = partial_cholesky(diagonal, point.schur_columns, columns, block=64)
 
     def solve(self, rhs: Floats, tolerance: float = 0, max_steps: int = MAX_CG_STEPS) -> Direction:
@@ -82,7 +86,7 @@ class MatrixFreeSchur:
         return Direction(solution.x, max(solution.products - 1, 0))
 
 
-def _positive(diagonal: Floats) -> Floats:
+def positive_diagonal(diagonal: Floats) -> Floats:
     """A constraint matrix of zeros leaves a zero row in M."""
     if not np.isfinite(diagonal).all():
         raise BreakdownError

@@ -1,4 +1,4 @@
-"""The dual barrier method as a phase."""
+"""The barrier method as a phase."""
 
 from typing import Any
 

@@ -1,0 +1,3 @@
+from conicbundle.runtime.arrays import Floats
+
+def longest_step(diagonals: Floats, changes: Floats, length: float) -> float: ...

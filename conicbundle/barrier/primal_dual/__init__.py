@@ -1,0 +1,1 @@
+"""Primal-dual steps with Nesterov-Todd scaling."""
