@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle.barrier.accuracy import Accuracy
+from conicbundle.barrier.ending import SETUP_GRACE
 from conicbundle.barrier.memory import available_memory, too_large
-from conicbundle.barrier.method import SETUP_GRACE
 from conicbundle.barrier.plan import BarrierOptions
 from conicbundle.graphs.graph import Graph, GraphLike
 from conicbundle.graphs.vertex_weights import without_weights
