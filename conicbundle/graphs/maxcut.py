@@ -28,7 +28,7 @@ def maxcut(graph: GraphLike, **options: Unpack[GraphOptions]) -> GraphResult:
         A Dask `Client` or a `concurrent.futures.Executor`, which shares the tree of `exact`.
     method
         "auto" is a low-rank start that the bundle method finishes where needed. "bundle" is the
-        bundle method from a cold start, and "barrier" the dual barrier method.
+        bundle method from a cold start, and "barrier" an interior point method.
     kkt
         The bundle method's back end: a name or a `KKTSolver`. It implies `method="bundle"`.
     cuts

@@ -38,7 +38,7 @@ class Forecast:
     """The work of inverting the blocks, which is their cubed orders if they are dense."""
     tol: float
     has_many_blocks: bool = False
-    """Whether none has more than a tenth of the rows, so that the Schur complement may be sparse."""
+    """Whether none has more than a tenth of the rows, so the Schur complement may be sparse."""
     sparse_schur_flops: float | None = None
 
     @classmethod
@@ -53,7 +53,7 @@ class Forecast:
 
     def knowing(self, program: ConeProgram) -> Self:
         """With the sparse factors that splitting the problem into cones has found."""
-        sparse = program.sparse_schur and program.schur_flops
+        sparse = program.schur_flops if program.sparse_schur else None
         cubes = sum(cone.flops for cone in program.cones)
         return replace(self, cubes=cubes, sparse_schur_flops=sparse)
 
