@@ -63,7 +63,9 @@ def matrix_function(form: BalancedForm, cuts: Cuts | None = None) -> StoredMatri
 def eigenvalue_problem(form: BalancedForm, cuts: Cuts | None) -> EigenvalueProblem:
     limits, norms = np.zeros((2, 0))
     if cuts is not None:
-        limits, norms = cuts.limits, (cuts.rows**2).sum(axis=1) / 2
+        # The dual's curvature along zₖ is about ⟨SₖX, Sₖ⟩, in which light vertices count most.
+        lightness = (1 / form.degrees[cuts.tails] + 1 / form.degrees[cuts.heads]) / 4
+        limits, norms = cuts.limits, cuts.rows**2 @ lightness
     b, lower = np.append(form.degrees, limits), np.append(np.full(form.order, -np.inf), 0 * limits)
     function, trace = matrix_function(form, cuts), float(form.degrees.sum())
     return EigenvalueProblem(
