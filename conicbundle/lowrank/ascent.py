@@ -31,10 +31,15 @@ def ascended_with(
     stop: Stop,
 ) -> Floats:
     """The ascent from X's factor, after adding to it what it lacks of M's top eigenvectors."""
-    function, top = lagrangian.function, ritz_vectors[:, :1]
-    share = lagrangian.best_share(X, Linearisation.of(function, top / np.linalg.norm(top)))
-    start = with_increased_rank(factor, ritz_vectors, share, function.size)
+    share = deserved_share(lagrangian, X, ritz_vectors)
+    start = with_increased_rank(factor, ritz_vectors, share, lagrangian.function.size)
     return ascended(lagrangian, start, deadline, stop)
+
+
+def deserved_share(lagrangian: Lagrangian, X: Linearisation, ritz_vectors: Floats) -> float:
+    """That of the trace, which the first of the vectors would take from X."""
+    top = ritz_vectors[:, :1] / np.linalg.norm(ritz_vectors[:, 0])
+    return lagrangian.best_share(X, Linearisation.of(lagrangian.function, top))
 
 
 def ascended(lagrangian: Lagrangian, factor: Floats, deadline: float, stop: Stop) -> Floats:

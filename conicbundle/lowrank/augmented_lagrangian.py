@@ -2,34 +2,29 @@
 
 For the Lagrangian L of `lagrangian.py`, with the metric H = weight · Diag(metric), a step is
 
-    V ← about the maximiser of L(VVᵀ) over ‖V‖ = 1        (ascent.py)
+    V ← about the maximiser of L(VVᵀ) over ‖V‖ = 1        (ascent.py or newton.py)
     y ← y − H⁻¹(b + 𝒜(X)), projected on its bounds        (the multiplier update)
 
 It is a proximal step on the dual that is taken without a descent test, so the value may rise.
-Lanczos steps then estimate λmax(M(y)). That gives the dual error, which steers the weight
-(penalty.py), and the directions that V lacks (rank.py).
+An estimate of λmax(M(y)) then gives the dual error, which steers the weight (penalty.py), and the
+directions that V lacks (rank.py). The rate at which the errors fall chooses the ascent (choice.py).
 """
 
-import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from conicbundle.linalg.eigen.lanczos import plain_ritz_pairs
-from conicbundle.lowrank.ascent import ascended_with
+from conicbundle.lowrank.choice import Choice
 from conicbundle.lowrank.method import Gaps, Method, Start
 from conicbundle.lowrank.penalty import balancing_factor, residual_cost
 from conicbundle.lowrank.point import Point
 from conicbundle.lowrank.problem import EigenvalueProblem
 from conicbundle.lowrank.rank import with_orthogonal_columns
-from conicbundle.lowrank.stopping import Errors, Stop
 from conicbundle.runtime.arrays import Floats, Indices
 from conicbundle.runtime.limits import Limits
 from conicbundle.runtime.threads import blas_threads_for
 
-# The ascent ends once its dual error is below the primal one, or else at these limits.
-LEAST_LEFT, MOST_STEPS = 0.004, 200
 # λmax is estimated to this share of the step's predicted decrease.
 PRECISION = 0.2
 
@@ -49,8 +44,11 @@ class AugmentedLagrangian(Method):
         precision: float,
         rng: np.random.Generator,
         limits: Limits,
+        choice: Choice | None = None,
     ) -> None:
         assert start.factor is not None
+        self._choice = choice or Choice()
+        self._choice.restart()
         self._rng, self._steps, self._evaluations = rng, int(start.steps), int(start.evaluations)
         self._primal_error: float | None = None
         V = with_orthogonal_columns(problem.function.admissible(start.factor))
@@ -67,14 +65,11 @@ class AugmentedLagrangian(Method):
 
     @blas_threads_for(0)
     def step(self, gaps: Gaps, limits: Limits) -> None:
-        at, problem, weight = self._point, self._point.problem, self._balanced_weight(gaps)
+        at, problem, weight = self._point, self._point.problem, self._reviewed_weight(gaps)
         lagrangian, negligible = at.lagrangian(weight), gaps.allowed / 2
-
-        def dual_over_primal(errors: Errors) -> float:
-            return errors.dual() / max(errors.primal(), negligible / problem.trace, 1e-300)
-
-        stop = Stop(LEAST_LEFT, MOST_STEPS, dual_over_primal)
-        V = ascended_with(lagrangian, at.V, at.linearisation, self._vectors, limits.deadline, stop)
+        V = self._choice.order.ascended(
+            at, lagrangian, self._vectors, negligible / problem.trace, limits.deadline
+        )
         new = Point.of(problem, at.y, V, weight)
         d = lagrangian.step(new.linearisation.gradient)
         y = np.clip(at.y + d, problem.lower, problem.upper)
@@ -101,24 +96,21 @@ class AugmentedLagrangian(Method):
     def state(self) -> dict[str, Any]:
         return {"start": self.start._asdict()}
 
-    def _balanced_weight(self, gaps: Gaps) -> float:
+    def _reviewed_weight(self, gaps: Gaps) -> float:
+        """The last step's errors set the next one's weight, and choose its order."""
         at = self._point
         assert at.weight is not None
         if self._primal_error is None:
             return float(at.weight)
-        primal, dual = min(self._primal_error, gaps.primal), at.problem.trace * (at.top - at.level)
+        # A bound on the trace may be loose, and λmax counts only for the trace that X has.
+        dual = at.trace * at.top - at.problem.trace * at.level
+        primal = min(self._primal_error, gaps.primal)
+        self._choice.review(at, max(primal, abs(dual)))
         return at.weight * balancing_factor(primal, dual, gaps.allowed)
 
     def _evaluate(self, at: Point, near: Floats, precision: float, limits: Limits) -> None:
-        """Move to the point, with λmax from Lanczos steps that start in the span of `near`."""
-        function = at.problem.function
-        found = plain_ritz_pairs(
-            function.operator(at.y),
-            near,
-            self._rng,
-            precision=precision / at.problem.trace,
-            threshold=math.inf,
-            deadline=limits.deadline,
-        )
+        """Move to the point, with λmax from a search that starts in the span of `near`."""
+        function, precision = at.problem.function, precision / at.problem.trace
+        found = self._choice.order.ritz_pairs(at, near, self._rng, precision, limits.deadline)
         self._point = at.with_top(float(found.values[0] + found.error), float(found.error))
         self._vectors, self._evaluations = function.admissible(found.vectors), self._evaluations + 1

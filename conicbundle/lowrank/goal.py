@@ -22,6 +22,10 @@ class Goal(ABC):
     @abstractmethod
     def judge(self, at: Point) -> Assessment: ...
 
+    def suffices(self, at: Point) -> bool:
+        """Whether the point meets the tolerance, although it falls short of the goal."""
+        return False
+
     def ending(self, at: Point) -> Status | None:
         """A reason to stop other than success."""
         return None

@@ -69,3 +69,26 @@ def with_increased_rank(factor: Floats, seeds: Floats, mass: float, variables: i
         for column in range(columns):
             start[:, -1 - column] += math.sqrt(mass) * outside[:, column::columns].sum(axis=1)
     return start
+
+
+def narrow_width(factor: Floats, negligible: float) -> int:
+    """For Newton steps, whose cost grows with its cube: one more than the rank, in whole pairs."""
+    width = _living(factor, negligible) + 1
+    return in_lines(width, 2 if width <= 8 else 4)
+
+
+def with_one_spare_column(factor: Floats, negligible: float, seed: Floats, mass: float) -> Floats:
+    """The next start of Newton steps, from orthogonal columns of length one and a Ritz vector."""
+    start = np.zeros((len(factor), narrow_width(factor, negligible)))
+    start[:, : factor.shape[1]] = factor[:, : start.shape[1]]
+    span = factor[:, : _living(factor, negligible)]
+    outside = seed - span @ (span.T @ seed / np.einsum("ij,ij->j", span, span))
+    if outside @ outside > seed @ seed / 2:
+        start[:, -1] += math.sqrt(min(mass, LARGEST_SEED / LINE)) * outside
+    return start
+
+
+def _living(factor: Floats, negligible: float) -> int:
+    """The columns before the last ones, whose share of the trace is negligible or rounding."""
+    tails = np.cumsum(np.einsum("ij,ij->j", factor, factor)[::-1])
+    return int(np.count_nonzero(tails > max(negligible, 1e-14)))

@@ -31,9 +31,11 @@ class Stop:
     ) -> None:
         self._share, self._most_steps, self._excess = share, most_steps, excess
         self._awaited, self._measured_at = FIRST_MEASURED, 0
+        self.steps = 0
 
     def __call__(self, steps: int, left: float, errors: Errors) -> bool:
         """`left` is the share of the gradient that is left after so many steps."""
+        self.steps = steps
         if steps < self._measured_at + STEPS_BETWEEN:
             return False
         if steps >= self._most_steps or left < self._share:

@@ -96,6 +96,12 @@ class DimacsGoal(Goal):
         shortfall = max(self._goal.shortfall(found), primal, dual, slack / gap)
         return Assessment(shortfall, gap, of_top, row)
 
+    def suffices(self, at: Point) -> bool:
+        """For an objective of about 0, the goal's gap is far below that of the data's own scale."""
+        found = self.accuracy(at)
+        is_zero = abs(found.objective) <= self._goal.least_objective
+        return is_zero and self._goal.tolerates(found) and self.judge(at).shortfall <= TOLERATED
+
     def ending(self, at: Point) -> Status | None:
         form, found = self._form, self.accuracy(at)
         if self._bound is not None:
@@ -140,7 +146,7 @@ class BundleRoute:
         first = None
         if start is not None and start.factor is not None and start.factor[problem.kept].any():
             first = Start(start.y, start.factor[problem.kept] / self._scales, start.weight)
-        self._steps = SpectralSteps(form, goal.tol, trace_bound, "auto", rng)
+        self._steps = SpectralSteps(form, goal.tol, trace_bound, "auto", rng, memory)
         self._proof = EigenvalueProof(form.function, memory, rng, orderings=orderings)
         self._search = Search(self._steps, self._goal, self._proof, first, self._progress)
         self.description = "the bound on tr X grows as needed"

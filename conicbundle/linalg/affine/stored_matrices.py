@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from conicbundle._kernels.affine.spectral_rows import Coefficients, SpectralOperator, sample_product
 from conicbundle._kernels.linalg.block_operators import SparseBlockOperator
 from conicbundle.linalg.affine.coefficients import Entries
+from conicbundle.linalg.affine.jacobian import Supports
 from conicbundle.linalg.affine.joint_pattern import JointPattern
 from conicbundle.linalg.affine.matrix_function import Curvatures, MatrixFunction
 from conicbundle.linalg.affine.stored_products import Lifts, Parts, Pattern, StoredProducts
@@ -29,7 +30,9 @@ from conicbundle.runtime.errors import InputError
 from conicbundle.runtime.limits import check_time
 
 ASYMMETRY = 1e-6  # wide enough for matrices that were computed in single precision
-CROWDED = 500  # entries of all coefficients together, in an average row
+# Entries of all coefficients together in an average row, beyond a few for each. Any method has to
+# read those few, so that many short inequalities on a small block crowd nothing.
+CROWDED, FEW = 500, 10
 
 
 class SpectralRows(Rows):
@@ -71,7 +74,7 @@ class StoredMatrices(MatrixFunction):
         constant_lifts: tuple[Floats, Floats] | None = None,
         normal: Floats | None = None,
     ) -> None:
-        self.order, self.size, self._normal = coefficients.order, size, normal
+        self.order, self.size, self.normal = coefficients.order, size, normal
         n, a = self.order, coefficients
         self._matrix = with_narrow_indices(matrix)
         self._lifts = np.ascontiguousarray(a.lifts)
@@ -90,7 +93,7 @@ class StoredMatrices(MatrixFunction):
         starts = np.searchsorted(tails, np.arange(length + 1)).astype(np.int32)
         self._coefficients = Coefficients(starts, tails, heads, self._on_pattern)
         self._starts, self._tails, self._heads = starts, tails, heads
-        self.is_crowded = self._on_pattern.nnz > CROWDED * n
+        self.is_crowded = self.terms > CROWDED * n + FEW * size
         self._is_diagonal = bool(on_diagonal.all())
 
     def with_constant(self, matrix: Sparse, lifts: tuple[Floats, Floats]) -> "StoredMatrices":
@@ -101,6 +104,17 @@ class StoredMatrices(MatrixFunction):
         if joint is not None and have_same_pattern(self._matrix, other._matrix):
             other._joint = joint.with_values(matrix.data)
         return other
+
+    @property
+    def entries(self) -> int:
+        """About those of C + Σ yᵢAᵢ, with the low-rank vectors'."""
+        lifts = self._lifts.size + self._constant_lifts[0].size
+        return max(int(self._matrix.nnz), 2 * len(self._keys) - self.order) + lifts
+
+    @property
+    def terms(self) -> int:
+        """The entries of all upper triangles of the Aᵢ."""
+        return int(self._on_pattern.nnz)
 
     @cached_property
     def _joint(self) -> JointPattern:
@@ -119,10 +133,10 @@ class StoredMatrices(MatrixFunction):
     def operator(self, y: Floats) -> SparseBlockOperator:
         parts = self.parts(y)
         whole = SparseBlockOperator(*parts)
-        if self._normal is None:
+        if self.normal is None:
             return whole
         # Project the normal u out on both sides, and give it an eigenvalue below the largest.
-        u, diagonal = self._normal, self._matrix.diagonal() + parts.diagonal
+        u, diagonal = self.normal, self._matrix.diagonal() + parts.diagonal
         image = (whole @ u[:, None])[:, 0]
         spread_of_spectrum = np.sqrt((parts.values @ parts.values) / self.order) + np.std(diagonal)
         level = min(diagonal.mean(), (diagonal.sum() - u @ image) / (self.order - 1))
@@ -140,6 +154,10 @@ class StoredMatrices(MatrixFunction):
     def _pattern(self) -> Pattern:
         return Pattern.of(self.order, self._tails, self._heads, self._on_pattern)
 
+    @cached_property
+    def supports(self) -> Supports:
+        return Supports.of(self._tails, self._heads, self._on_pattern, self._lifts)
+
     def factor_products(
         self, y: Floats, level: float, unit: float, sizes: Floats
     ) -> StoredProducts:
@@ -150,7 +168,7 @@ class StoredMatrices(MatrixFunction):
             left=parts.left / unit,
         )
         lifts = Lifts(self._lifts, self._lift_owners, self._lift_weights * sizes[self._lift_owners])
-        return StoredProducts(fixed, self._pattern.kernel(sizes), lifts, self._normal)
+        return StoredProducts(fixed, self._pattern.kernel(sizes), lifts, self.normal)
 
     def diagonal(self, y: Floats) -> Floats:
         lifts, weights = self._constant_lifts
@@ -158,7 +176,7 @@ class StoredMatrices(MatrixFunction):
         return diagonal + self._lifts**2 @ (self._lift_weights * y[self._lift_owners])
 
     def curvatures(self, y: Floats, weights: Floats) -> Curvatures | None:
-        if self._normal is not None:
+        if self.normal is not None:
             return None
         return Curvatures(self.diagonal(y), *self._pattern.weighted_squares(weights))
 
@@ -186,7 +204,7 @@ class StoredMatrices(MatrixFunction):
         return basis.T @ (SparseBlockOperator(*parts, lifts * weights, lifts) @ basis)
 
     def admissible(self, vectors: Floats) -> Floats:
-        u = self._normal
+        u = self.normal
         return vectors if u is None else vectors - np.outer(u, u @ vectors)
 
     def defining_arrays(self) -> list[Any]:

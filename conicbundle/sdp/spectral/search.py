@@ -49,8 +49,12 @@ class Search:
         self.last: Point | None = None
         self._least, self._next_proof = math.inf, 0.9
         self._halved_to, self._halved_at = math.inf, 0
+        self._halving = 0
+        """The steps that the last one took."""
         self._is_refuted = False
         """Whether a proof has shown that the eigensolver misses an eigenvalue."""
+        self._rounding = 0.0
+        """What the last proof added to its bound, if it succeeded."""
 
     @property
     def methods(self) -> list[str]:
@@ -96,6 +100,8 @@ class Search:
             self._note(at, assessment.shortfall)
             if ending := self._goal.ending(at):
                 return Found(ending, at)
+            if self._steps_to_go() > self.count / 2 and self._goal.suffices(at):
+                return Found(Status.STALLED, at)
             if self.count - self._halved_at > max(PATIENCE, self._halved_at):
                 break
             if (successor := self._steps.successor(method, status, limits)) is None:
@@ -110,7 +116,12 @@ class Search:
         if shortfall <= self._least:
             self._best, self._least = at, shortfall
         if shortfall <= self._halved_to / 2:
+            self._halving = self.count - self._halved_at
             self._halved_to, self._halved_at = shortfall, self.count
+
+    def _steps_to_go(self) -> float:
+        """At the pace of the last halving of the error, or of the one under way."""
+        return max(self._halving, self.count - self._halved_at) * math.log2(max(self._least, 1))
 
     def _short_cut(self, limits: Limits) -> Found | None:
         """No step or one from an earlier solution. If that is not enough, it is the new start."""
@@ -167,7 +178,14 @@ class Search:
             margin *= 0.7
             if margin < MARGIN / 2 * assessment.eigenvalue_error:
                 return None
-        if not (found := self._proved(at.with_top(at.top + margin), margin, limits)):
+        found = self._proved(at.with_top(at.top + margin), margin, limits)
+        if not found and self._rounding > assessment.eigenvalue_error:
+            return Found(Status.STALLED, at)  # No step can bring the bound closer than its proof.
+        if not found and self._rounding:
+            # The bound held, but the proof's own rounding errors took it beyond the goal.
+            lower = max(margin - self._rounding, MARGIN / 2 * assessment.eigenvalue_error)
+            found = self._proved(at.with_top(at.top + lower), lower, limits)
+        if not found:
             self._is_refuted, self._next_proof = True, 0.8 * self._next_proof
         return found
 
@@ -175,6 +193,7 @@ class Search:
         """If its `top` is a bound, and it still meets the goal with the proof's rounding errors."""
         with self._progress.working("confirming the bound"):
             top = self._proof.confirmed(at.y, at.top, precision, limits.deadline)
+        self._rounding = 0.0 if top is None else top - at.top
         if top is None or self._goal.judge(at := at.with_top(top)).shortfall > 1:
             return None
         return Found(Status.OPTIMAL, at, True, self._proof.is_proving)

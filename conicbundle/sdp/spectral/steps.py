@@ -7,6 +7,7 @@ import numpy as np
 
 from conicbundle.barrier.rays import CONCLUSIVE
 from conicbundle.lowrank.augmented_lagrangian import AugmentedLagrangian
+from conicbundle.lowrank.choice import Choice
 from conicbundle.lowrank.method import Method, Start
 from conicbundle.lowrank.point import Point
 from conicbundle.lowrank.rank import LINE
@@ -40,11 +41,13 @@ class SpectralSteps:
         trace_bound: float | None,
         kkt: "str | KKTSolver",
         rng: np.random.Generator,
+        memory: float = math.inf,
     ) -> None:
         self._form, self._tol, self._kkt, self.rng = form, tol, kkt, rng
         self._given = form.trace or trace_bound
         self._bound = self._given or likely_trace(form)
         self.is_low_rank = kkt == "auto" and not form.function.is_crowded
+        self._choice = Choice(memory)
         self.methods = ["low-rank" if self.is_low_rank else "bundle"]
 
     def begin(self, start: Start | None, limits: Limits) -> Method:
@@ -99,7 +102,9 @@ class SpectralSteps:
 
     def _is_too_wide(self, at: Point) -> bool:
         """Whether X is far below our own bound, and not just because y has yet to draw it off 0."""
-        is_far = not self._given and at.trace <= FAR * self._bound
+        # An X with the value that y promises has at least this trace.
+        least = float(self._form.b @ at.y) / (self._form.norms[0] or math.inf)
+        is_far = not self._given and max(at.trace, least) <= FAR * self._bound
         return is_far and self._violates_within(at, 0.5)
 
     def _violates_within(self, at: Point, share: float) -> bool:
@@ -124,7 +129,7 @@ class SpectralSteps:
         scale = self._bound * (form.norms[0] or 1) / math.sqrt(form.order)  # of the values
         if self.is_low_rank:
             start = Start(y, self._with_slack(factor, self._bound), weight)
-            return AugmentedLagrangian(problem, start, scale / 5, self.rng, limits)
+            return AugmentedLagrangian(problem, start, scale / 5, self.rng, limits, self._choice)
         from conicbundle.bundle.spectral_method import SpectralBundle  # which is slow to load
 
         def tolerance(value: float) -> float:
