@@ -20,7 +20,7 @@ PROGRAMS = {
 }
 LIBRARIES = ("ConicBundle",)
 # Each one's Python package.
-PACKAGES = {"scs": "scs", "highs": "scipy", "volume": "numpy"}
+PACKAGES = {"scs": "scs", "highs": "scipy", "volume": "numpy", "annealer": "dwave"}
 
 
 class Goal(NamedTuple):

@@ -92,7 +92,13 @@ def test_rows_are_selected_by_set_or_name_and_files_add_theirs(tmp_path, capsys)
     (tmp_path / "gset").mkdir()
     (tmp_path / "gset/G6").touch()
     main(["--list", "--data", str(tmp_path), "*G6*", "svm", "sdps/warm-s*"])
-    expected = ["graphs/maxcut-G6", "oracles/svm", "sdps/warm-so3", "sdps/warm-sos"]
+    expected = [
+        "graphs/maxcut-G6",
+        "oracles/svm",
+        "sdps/warm-so3",
+        "sdps/warm-sos",
+        "search/cut-G6",
+    ]
     assert capsys.readouterr().out.split() == expected
     main(["--list", "graphs"])
     assert {name.partition("/")[0] for name in capsys.readouterr().out.split()} == {"graphs"}
