@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from conicbundle.graphs.graph import Graph, GraphLike, as_graph, node_attribute
 from conicbundle.graphs.labelled import is_labelled_series
+from conicbundle.graphs.weight_errors import LARGEST_EXACT, are_unrounded
 from conicbundle.runtime.arrays import Floats, as_vector
 from conicbundle.runtime.errors import InputError, outside_the_package
 
@@ -69,7 +70,10 @@ def _chosen(source: GraphLike, graph: Graph, given: Any) -> Floats:
             raise InputError(f"vertex_weights has no weight for vertex {missing[0]!r}")
         given = [given[label] for label in graph.labels]
     if not isinstance(given, bool | str):
-        return as_vector(given, "vertex_weights", graph.vertices)
+        numbers = as_vector(given, "vertex_weights", graph.vertices)
+        if not are_unrounded(given, numbers):
+            _warn_if_wide(numbers)
+        return numbers
     name = given if isinstance(given, str) else "weight"
     if hasattr(source, "is_multigraph"):
         weights = node_attribute(source, name)
@@ -82,4 +86,14 @@ def _chosen(source: GraphLike, graph: Graph, given: Any) -> Floats:
             f"each vertex has {weights.shape[1]} weights, and a bisection balances one: "
             "give a column of graph.vertex_weights as vertex_weights"
         )
+    _warn_if_wide(weights)
     return weights
+
+
+def _warn_if_wide(weights: Floats) -> None:
+    if weights.max() > LARGEST_EXACT:
+        warnings.warn(
+            "vertex weights from 2**53 up are rounded to 16 digits, so the sides balance only "
+            "to within the result's `difference`",
+            stacklevel=outside_the_package(),
+        )

@@ -122,6 +122,11 @@ def random_generator(seed: Any) -> np.random.Generator:
         raise InputError(f"seed must be a whole number of at least 0, but is {seed!r}") from None
 
 
+def slices(length: int, size: int = 2**15) -> list[slice]:
+    """For a pass whose temporaries are to stay in the cache: fresh memory costs more than sums."""
+    return [slice(first, min(first + size, length)) for first in range(0, length, size)]
+
+
 def largest_magnitude(numbers: Floats) -> float:
     """Without the copy that `abs` would make."""
     return float(max(numbers.max(initial=0), -numbers.min(initial=0)))

@@ -3,17 +3,19 @@
 That vertex is the reference: a variable is 1, and a spin −1, if it lies on the other side.
 """
 
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
-import scipy.sparse as sp
 
+from conicbundle.graphs.binary.couplings import adjacency_of
 from conicbundle.graphs.binary.model import BinaryModel, Point
 from conicbundle.graphs.graph import Graph
 from conicbundle.graphs.relaxation.balance import Side, common_divisor
 from conicbundle.graphs.weight_errors import TWICE_ROUNDOFF, UNDERFLOW, conversion_errors
-from conicbundle.runtime.arrays import Floats, Sparse, largest_magnitude, with_narrow_indices
+from conicbundle.runtime.arrays import Floats, Sparse, largest_magnitude, slices
 from conicbundle.runtime.errors import InputError
 
 
@@ -35,9 +37,9 @@ class CutForm:
         self._sense = 1 if model.maximize else -1
         self._factor = self._sense * model.scale * (2 if model.spins else Fraction(1, 2))
         self._uncut = model.scale * (
-            model.offset + (model.total(model.values) if model.spins else 0)
+            model.offset + (model.total(_blocks(model.values)) if model.spins else 0)
         )
-        adjacency = self._adjacency()
+        adjacency = adjacency_of(model)
         errors = None if self._is_exact(adjacency) else self._errors()
         self.graph = Graph(adjacency, range(model.variables + 1), adjacency.nnz // 2, errors)
 
@@ -55,14 +57,17 @@ class CutForm:
         model, adjacency, errors = self.model, self.graph.adjacency, self.graph.weight_errors
         slack = 0.0 if errors is None else float(errors.sum())
         if model.spins:
-            return self._at_least(np.append(adjacency.data, 2 * slack)) / 2
-        inner = slice(adjacency.indptr[-2])
-        pairs = adjacency.data[inner][adjacency.indices[inner] < model.variables]
+            return self._at_least(_blocks(adjacency.data), [np.array([2 * slack])]) / 2
+        pairs = (
+            -adjacency.data[part] * (adjacency.indices[part] < model.variables)
+            for part in slices(adjacency.indptr[-2])
+        )
         is_linear = model.rows == model.columns
         linear = np.bincount(model.rows[is_linear], self._sense * model.values[is_linear])
-        merged = self._at_least(np.concatenate([-pairs, 2.0 * linear, [2 * slack]]))
+        merged = self._at_least(pairs, [2.0 * linear, np.array([2 * slack])])
+        terms = (2 * self._sense * block for block in _blocks(model.values))
         # Beside a large penalty, the slack can outweigh what merging a pair's entries gains.
-        return min(merged, self._at_least(2 * self._sense * model.values)) if slack else merged
+        return min(merged, self._at_least(terms)) if slack else merged
 
     @property
     def kind(self) -> dict[str, bool]:
@@ -91,28 +96,16 @@ class CutForm:
             error = float(conversion_errors(model.values).sum())
         return self._uncut + self._factor * (Fraction(heaviest) + Fraction(error))
 
-    def _at_least(self, numbers: Floats) -> float:
-        """The sum of the positive ones, with room for its rounding and for theirs."""
-        positive = numbers[numbers > 0]
+    def _at_least(self, *groups: Iterable[Floats]) -> float:
+        """The sum of the blocks' positive numbers, with room for its rounding and for theirs."""
+        total, positives, count = 0.0, 0, 0
+        for block in chain(*groups):
+            total += float(np.maximum(block, 0).sum())
+            positives, count = positives + int(np.count_nonzero(block > 0)), count + len(block)
         if self.model.divisor:
-            return float(positive.sum())
-        room = (len(positive) + 1) * TWICE_ROUNDOFF
-        return (
-            float(positive.sum()) * (1 + room) + (not self.model.exact) * len(numbers) * UNDERFLOW
-        )
-
-    def _adjacency(self) -> Sparse:
-        """A + Aᵀ, where A holds the terms off the diagonal, and a row for the reference."""
-        model, n = self.model, self.model.variables
-        entries = sp.csr_array((model.values, (model.rows, model.columns)), (n, n + 1))
-        entries.data[entries.indices == np.repeat(np.arange(n), np.diff(entries.indptr))] = 0
-        linear = np.zeros(n + 1)
-        for ends in () if model.spins else (model.rows, model.columns):
-            np.subtract.at(linear, ends, model.values)
-        half = sp.vstack([entries, sp.csr_array(linear[None])], format="csr")
-        del entries
-        half.data *= -self._sense
-        return with_narrow_indices(sp.csr_array(half + half.T))
+            return total
+        room = (positives + 1) * TWICE_ROUNDOFF
+        return total * (1 + room) + (not self.model.exact) * count * UNDERFLOW
 
     def _is_exact(self, adjacency: Sparse) -> bool:
         model = self.model
@@ -133,3 +126,7 @@ class CutForm:
         errors: Floats = terms * (sizes * TWICE_ROUNDOFF + terms * UNDERFLOW)
         # A binary variable has that error twice: on its edge to the reference, and on its others.
         return errors if model.spins else np.append(2 * errors[:-1], errors.sum())
+
+
+def _blocks(numbers: Floats) -> Iterable[Floats]:
+    return (numbers[part] for part in slices(len(numbers)))

@@ -1,17 +1,18 @@
 """A quadratic function of binary variables or of spins."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from conicbundle.graphs.relaxation.balance import common_divisor
-from conicbundle.runtime.arrays import Floats, Indices
+from conicbundle.runtime.arrays import Floats, Indices, slices
 
 Point: TypeAlias = NDArray[np.int64]
 
@@ -44,12 +45,16 @@ class BinaryModel:
         """Of all values, if these and every sum of them are free of rounding, and else 0."""
         return common_divisor(self.values) if self.exact else 0.0
 
-    def total(self, values: Floats) -> Fraction:
+    def total(self, blocks: Iterable[Floats]) -> Fraction:
         """The sum of some of the values, with any signs, rounded at most once."""
-        return Fraction(float(values.sum()) if self.divisor else math.fsum(values))
+        if self.divisor:
+            return Fraction(sum(float(block.sum()) for block in blocks))
+        return Fraction(math.fsum(chain.from_iterable(each[each != 0].tolist() for each in blocks)))
 
     def value_at(self, x: Point) -> Fraction:
         factors = np.append(x, 1).astype(np.int8)
-        products = factors[self.rows] * factors[self.columns]
-        terms = self.values * products if self.spins else self.values[products > 0]
+        terms = (
+            self.values[part] * (factors[self.rows[part]] * factors[self.columns[part]])
+            for part in slices(len(self.values))
+        )
         return self.scale * (self.offset + self.total(terms))

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.arrays import Floats, slices
 from conicbundle.runtime.errors import InputError
 
 Side: TypeAlias = NDArray[np.int8]
@@ -106,14 +106,20 @@ def widest_gap(weights: Floats) -> float:
 
 def common_divisor(numbers: Floats) -> float:
     """The largest number of which all are multiples, if all their sums are exact, and else 0."""
-    total = float(abs(numbers).sum())
+    blocks = [numbers[part] for part in slices(len(numbers))]
+    total, divisor = sum(float(abs(block).sum()) for block in blocks), 0
     unit = math.ldexp(1, math.frexp(total)[1] - 52)
-    if not (total and unit) or (np.rint(numbers[:100] / unit) * unit != numbers[:100]).any():
+    if not (total and unit):
         return 0.0
-    multiples = np.rint(numbers / unit)
-    if (multiples * unit != numbers).any():
-        return 0.0
-    return unit * float(np.gcd.reduce(multiples.astype(np.int64)))
+    for block in blocks:
+        # Mostly the divisor so far divides the next block too, which is quicker to see.
+        if divisor and (np.rint(block / (unit * divisor)) * (unit * divisor) == block).all():
+            continue
+        multiples = np.rint(block / unit)
+        if (multiples * unit != block).any():
+            return 0.0
+        divisor = math.gcd(divisor, int(np.gcd.reduce(multiples.astype(np.int64))))
+    return unit * divisor
 
 
 def _by_differencing(weights: Floats) -> Side:

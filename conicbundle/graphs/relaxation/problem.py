@@ -12,7 +12,13 @@ from numpy.typing import NDArray
 
 from conicbundle._kernels.linalg.block_operators import aligned_zeros, multiply_some_rows
 from conicbundle.graphs.relaxation.balance import Balance
-from conicbundle.runtime.arrays import Floats, Sparse, with_narrow_indices
+from conicbundle.runtime.arrays import (
+    Floats,
+    Sparse,
+    largest_magnitude,
+    slices,
+    with_narrow_indices,
+)
 
 # The gap's denominator is at least this share of the sum of the absolute weights.
 GAP_FLOOR = 1e-4
@@ -168,7 +174,8 @@ def unit_rows(factor: NDArray[np.floating]) -> Floats:
 
 def power_of_two_near(weights: Floats) -> float:
     """A unit for the weights by which dividing is exact."""
-    largest = float(abs(weights).max(initial=0))
+    largest = largest_magnitude(weights)
     if not largest:
         return 1.0
-    return math.ldexp(1, math.frexp(largest * float(abs(weights / largest).mean()))[1] - 1)
+    total = sum(float(abs(weights[part] / largest).sum()) for part in slices(len(weights)))
+    return math.ldexp(1, math.frexp(largest * (total / len(weights)))[1] - 1)
