@@ -39,7 +39,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from conicbundle.graphs.qubo import solve_model
     from conicbundle.io.qubo_file import read_qubo
-    from conicbundle.runtime.limits import Limits
+    from conicbundle.runtime.limits import EarlyStop, Limits
 
     given = {name: getattr(options, name) for name in ("format", "maximize", "problem")}
     file, reading = read_input(options, partial(read_qubo, options.file, **given))
@@ -51,7 +51,7 @@ def run(options: argparse.Namespace) -> int:
     )
     Progress({}, not options.quiet).say(f"solving Max-Cut on a graph whose cuts {cuts}")
     with solver_options(options, model.labels) as keywords:
-        result = solve_model(model, keywords, limits)
+        result = solve_model(model, keywords, limits, EarlyStop())
     result = replace(result, seconds=result.seconds | {"read": reading})
     fields = result.to_dict() | {"labels": list(result.labels), "spins": model.spins}
     fields |= {"maximize": model.maximize, "read_as": file.rule}
@@ -60,6 +60,8 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _summary(file: "QuboFile", result: "BinaryResult") -> str:
+    from conicbundle.graphs.qubo import REDUCTIONS
+
     model = file.model
     function, kind = ("s'Js + h's", "spins") if model.spins else ("x'Qx", "binary variables")
     sense, side = ("maximise", "upper") if model.maximize else ("minimise", "lower")
@@ -67,13 +69,15 @@ def _summary(file: "QuboFile", result: "BinaryResult") -> str:
     distance = distance_from_best(
         result.fun, bound, is_best=result.x_is_optimal, certified=result.certified
     )
+    is_reduced = result.method.endswith(REDUCTIONS)
+    proof = "proved after exact reductions" if is_reduced else proof_of(result.relaxation)
     lines = {
         "problem": f"{sense} {function} over {result.variables} {kind}",
         "read as": file.rule,
         "status"
         if is_exact(result.relaxation)
         else "relaxation": f"{result.status}: {result.message}",
-        f"{side} bound": f"{bound:.10g} ({proof_of(result.relaxation)})",
+        f"{side} bound": f"{bound:.10g} ({proof})",
         "best value": f"{result.fun:.10g} ({distance})",
     }
     return as_summary(lines | work_of(replace(result.relaxation, seconds=result.seconds)))

@@ -65,6 +65,7 @@ class Options:
     start: Any = None
     executor: Any = None
     proof: FilePath | None = None
+    overdue: float = 0.0  # no keyword: the seconds by which a set-up has overrun the time limit
 
     def __post_init__(self) -> None:
         check_tolerance(self.relaxation_tol)

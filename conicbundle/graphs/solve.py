@@ -36,7 +36,7 @@ def solve_partitioning(
     """The first phase begins at the factor `start`. `relaxation_only` settles for any cut."""
     rng, progress = random_generator(options.seed), Progress(COLUMNS, options.verbose)
     with limit_threads(options.threads):
-        schedule = Schedule(Limits(options.max_iter, options.time_limit))
+        schedule = Schedule(Limits(options.max_iter, options.time_limit), options.overdue)
         problem = Partitioning(graph, balance)
         known = None if options.start is None else checked_start(options.start, graph, balance)
         start = None if start is None else problem.core_rows(start)

@@ -47,14 +47,14 @@ class ConicBundleSampler(Sampler):  # type: ignore[misc]
         function's `status`, `lower_bound`, `certified` and `x_is_optimal`.
         """
         options = cast(GraphOptions, self.remove_unknown_kwargs(**parameters))
-        limits = Limits(time_limit=options.get("time_limit"))
+        limits, stop = Limits(time_limit=options.get("time_limit")), EarlyStop()
         if not isinstance(num_reads, Integral) or num_reads < 1:
             raise InputError(f"num_reads must be a whole number from 1 up, but is {num_reads!r}")
-        model, stop = qubo_model(bqm), EarlyStop()
+        model = stop.complete(lambda: qubo_model(bqm))
         if not model.variables:
             info = dict(zip(_INFO, (Status.OPTIMAL, float(bqm.offset), True, True), strict=True))
             return SampleSet.from_samples_bqm((np.zeros((1, 0), np.int8), []), bqm, info=info)
-        result = solve_model(model, options, limits)
+        result = solve_model(model, options, limits, stop)
         points = [result.x]
         if num_reads > 1 and result.status != Status.INTERRUPTED:
             with stop:
@@ -62,7 +62,7 @@ class ConicBundleSampler(Sampler):  # type: ignore[misc]
                 for point in _runners_up(model, result, num_reads, rng, limits):
                     points.append(point)
         info = {name: getattr(result, name) for name in _INFO}
-        info["status"] = stop.status or result.status
+        info["status"] = stop.status if stop.status == Status.INTERRUPTED else result.status
         points.sort(key=model.value_at)
         samples = np.array(points, np.int8), model.labels
         return SampleSet.from_samples_bqm(samples, bqm, info=info, sort_labels=False)

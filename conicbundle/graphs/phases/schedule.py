@@ -13,9 +13,9 @@ INTERRUPTED_GRACE = 0.4
 
 
 class Schedule:
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Limits, overdue: float = 0.0) -> None:
         self.limits = limits
-        self._end = (1 + SHARE) * limits.time_limit
+        self._end = (1 + SHARE) * limits.time_limit - overdue
         self._is_interrupted = False
 
     def interrupt(self) -> None:
