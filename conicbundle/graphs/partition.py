@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from conicbundle._kernels.rounding.local_search import row_norms
 from conicbundle.graphs.graph import Graph
 from conicbundle.graphs.relaxation.balance import Balance, Side, common_divisor
 from conicbundle.graphs.relaxation.enclosure import EPSILON, Dual, Enclosure
@@ -22,7 +23,7 @@ from conicbundle.graphs.relaxation.trees import Trees
 from conicbundle.graphs.rounding.evolution import improved
 from conicbundle.graphs.rounding.hyperplanes import first_column_cut, round_bisection, round_maxcut
 from conicbundle.graphs.rounding.search import Search, cut_weight
-from conicbundle.runtime.arrays import Floats, Sparse
+from conicbundle.runtime.arrays import Floats, Sparse, largest_magnitude
 from conicbundle.runtime.errors import InputError
 from conicbundle.runtime.limits import EarlyStop, Limits
 from conicbundle.runtime.threads import blas_threads_for
@@ -31,7 +32,7 @@ TINY = math.ulp(0.0)  # the most that one underflow can lose
 
 
 def check_weights(graph: Graph) -> None:
-    largest = abs(graph.adjacency.data).max(initial=0)
+    largest = largest_magnitude(graph.adjacency.data)
     if largest and not 1e-250 < largest < 1e250:
         raise InputError(f"the largest weight, {largest:g}, must lie between 1e-250 and 1e250")
 
@@ -65,7 +66,7 @@ class Partitioning:
             self._trees = Trees(cost)
             cost, offset = self._trees.core, offset + self.sense * self._unit * self._trees.value
         units = Units(
-            offset, self.sense * self._unit, GAP_FLOOR * float(abs(adjacency.data).sum()) / 2
+            offset, self.sense * self._unit, GAP_FLOOR * float(row_norms(adjacency)[0].sum()) / 2
         )
         presolved = 0.0 if self._trees is None else self._trees.value
         self.relaxation = Relaxation(cost, scaled, units, presolved)

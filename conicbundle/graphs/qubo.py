@@ -35,9 +35,8 @@ class BinaryResult(BoundsResult):
     """`x` has the value `fun`, and the optimum lies between two bounds, of which one is `fun`.
 
     They are `lower_bound` and `upper_bound`, and x has so many `variables`. `status` and `gap` are
-    those of the `relaxation`, or of what the reductions leave of it.
-    `x_is_optimal` says that the proved bound leaves no room for a better
-    point. With `exact`, the tree had so many `nodes`.
+    those of the `relaxation`, or of what the reductions leave of it. `x_is_optimal` says that the
+    proved bound leaves no room for a better point. With `exact`, the tree had so many `nodes`.
     """
 
     fun: float = field(metadata=SAVED)

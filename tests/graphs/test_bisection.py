@@ -111,3 +111,9 @@ def test_public_graphs(method, shared, tmp_path):
             [sys.executable, shared / "check_certificate.py", "bisect", path, tmp_path / "s.npz"],
             check=True,
         )
+
+
+def test_vertex_weights_that_doubles_cannot_hold_get_a_warning():
+    path = np.eye(4, k=1) + np.eye(4, k=-1)
+    with pytest.warns(UserWarning, match=r"from 2\*\*53 up are rounded"):
+        cb.bisection(path, vertex_weights=[2**60 + 1, 2**60, 2**60, 2**60])

@@ -55,10 +55,10 @@ def test_against_enumeration(kind, n):
 def test_the_bound_is_the_relaxations():
     triangle = ising(np.triu(np.ones((3, 3)), 1))
     assert (triangle.fun, triangle.x_is_optimal) == (-1, True)
-    assert triangle.lower_bound == pytest.approx(-1.5, abs=1e-5)
+    assert triangle.relaxation.upper_bound == pytest.approx((3 + 1.5) / 2, abs=1e-5)
     assert triangle.history[-1]["lower"] == pytest.approx(-1.5, abs=1e-4)
     tightened = ising(np.triu(np.ones((3, 3)), 1), cuts="odd-cycle")
-    assert tightened.lower_bound == pytest.approx(-1, abs=1e-5)
+    assert tightened.relaxation.upper_bound == pytest.approx((3 + 1) / 2, abs=1e-5)
 
 
 def test_whole_coefficients_let_a_near_bound_prove_the_point():

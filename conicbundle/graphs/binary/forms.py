@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from conicbundle.graphs.binary.model import BinaryModel
 from conicbundle.graphs.labelled import frame_axes, is_frame, is_labelled_series
 from conicbundle.graphs.weight_errors import are_unrounded, listed_entries
-from conicbundle.runtime.arrays import MatrixLike, as_floats, as_matrix, as_vector
+from conicbundle.runtime.arrays import MatrixLike, as_floats, as_matrix, as_vector, slices
 from conicbundle.runtime.errors import InputError
 
 
@@ -79,12 +79,21 @@ def _is_dict(given: Any) -> bool:
 
 
 def _from_matrix(matrix: Any, name: str, *, square: bool) -> BinaryModel:
-    rows, columns = as_matrix(matrix, name).shape
+    rows, columns = _checked_shape(matrix, name)
     if (square and rows != columns) or not rows:
         raise InputError(f"{name} must be square and not empty, but has shape {(rows, columns)}")
     entries, given = listed_entries(matrix)
     ends = entries.row.astype(np.int32, copy=False), entries.col.astype(np.int32, copy=False)
     return BinaryModel(range(rows), *ends, entries.data, are_unrounded(given, entries.data))
+
+
+def _checked_shape(matrix: Any, name: str) -> tuple[int, ...]:
+    """A large array is checked in blocks of rows, since a copy would cost more than the check."""
+    if type(matrix) is not np.ndarray or matrix.ndim != 2:
+        return tuple(as_matrix(matrix, name).shape)
+    for rows in slices(len(matrix), 64):
+        as_floats(matrix[rows], name)
+    return matrix.shape
 
 
 def _from_dict(terms: Mapping[Any, Any], name: str, spins: bool) -> BinaryModel:
