@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from conicbundle._kernels.rounding.local_search import row_norms
 from conicbundle.graphs.graph import Graph
 from conicbundle.graphs.relaxation.balance import Balance, Side, common_divisor
 from conicbundle.graphs.relaxation.enclosure import EPSILON, Dual, Enclosure
@@ -66,7 +65,9 @@ class Partitioning:
             self._trees = Trees(cost)
             cost, offset = self._trees.core, offset + self.sense * self._unit * self._trees.value
         units = Units(
-            offset, self.sense * self._unit, GAP_FLOOR * float(row_norms(adjacency)[0].sum()) / 2
+            offset,
+            self.sense * self._unit,
+            GAP_FLOOR * float(absolute_row_sums(adjacency).sum()) / 2,
         )
         presolved = 0.0 if self._trees is None else self._trees.value
         self.relaxation = Relaxation(cost, scaled, units, presolved)

@@ -93,7 +93,7 @@ def _checked_shape(matrix: Any, name: str) -> tuple[int, ...]:
         return tuple(as_matrix(matrix, name).shape)
     for rows in slices(len(matrix), 64):
         as_floats(matrix[rows], name)
-    return matrix.shape
+    return tuple(matrix.shape)
 
 
 def _from_dict(terms: Mapping[Any, Any], name: str, spins: bool) -> BinaryModel:

@@ -95,6 +95,8 @@ class Certifier:
 
     def best_bound(self, estimate: Estimate, precision: float) -> Dual | None:
         """What an unfinished run's multipliers give, to about this precision."""
+        if not self._limits().remaining:
+            return None
         dual, precision = None, max(precision, self._resolution)
         with self._limits().overriding(), suppress(OutOfTimeError):
             with self._progress.working("estimating the bound"):

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from conicbundle._kernels.linalg.block_operators import aligned_zeros, multiply_some_rows
+from conicbundle._kernels.rounding.local_search import row_norms
 from conicbundle.graphs.relaxation.balance import Balance
 from conicbundle.runtime.arrays import (
     Floats,
@@ -132,8 +133,7 @@ class BalancedForm:
 
 
 def absolute_row_sums(matrix: Sparse) -> Floats:
-    magnitudes = sp.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
-    sums: Floats = magnitudes @ np.ones(matrix.shape[1])
+    sums: Floats = row_norms(with_narrow_indices(sp.csr_array(matrix, dtype=float)))[0]
     return sums
 
 
