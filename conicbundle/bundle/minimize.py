@@ -45,6 +45,8 @@ def minimize(
     target: float | None = None,
     gradient_tol: float | None = None,
     columns: bool = False,
+    incremental: bool = False,
+    memory_limit: float | None = None,
 ) -> BundleResult:
     """Minimise the convex function f(y) + linearᵀy over a polyhedron.
 
@@ -90,6 +92,10 @@ def minimize(
         Lagrangian dual, that is the violation of the recovered primal point.
     columns
         Keep each oracle's distinct primal answers, for `result.columns`.
+    incremental
+        Stop calling a sum's oracles at a point once the step is known to be a null step.
+    memory_limit
+        Bytes for the models of cutting planes, with their primal data.
 
     Returns
     -------
@@ -124,6 +130,8 @@ def maximize(
     target: float | None = None,
     gradient_tol: float | None = None,
     columns: bool = False,
+    incremental: bool = False,
+    memory_limit: float | None = None,
 ) -> BundleResult:
     """Maximise the concave function f(y) + linearᵀy, whose oracles return supergradients.
 

@@ -97,6 +97,8 @@ class BundleSolver:
         target: float | None = None,
         gradient_tol: float | None = None,
         columns: bool = False,
+        incremental: bool = False,
+        memory_limit: float | None = None,
     ) -> None:
         check_tolerance(tol)
         if gradient_tol is not None and not 0 < as_number("gradient_tol", gradient_tol) < math.inf:
@@ -106,6 +108,8 @@ class BundleSolver:
             raise InputError("target must be a number, but is NaN")
         if individual is not None and individual < 0:
             raise InputError(f"individual must not be negative, but is {individual}")
+        if memory_limit is not None and not as_number("memory_limit", memory_limit) > 0:
+            raise InputError(f"memory_limit must be a positive number, but is {memory_limit}")
         earlier = y0 if isinstance(y0, OptimizeResult) else None
         y = as_vector(y0 if earlier is None else earlier.x, "y0")
         if not len(y):
@@ -122,8 +126,12 @@ class BundleSolver:
         )
         rng = random_generator(seed)
         self._tol, self._gradient_tol, self._kkt = tol, gradient_tol, KKTOption.of(kkt, rng)
+        if incremental and individual is None:  # A shared model would need all its oracles.
+            individual = len(terms)
         workers = None if executor is None else Workers(executor)
-        self._settings = Settings(rng, self._kkt.may_drop_subspace, workers, individual)
+        self._settings = Settings(
+            rng, self._kkt.may_drop_subspace, workers, individual, incremental, memory_limit
+        )
         names = MIRRORED_COLUMNS if self._sign < 0 else {}
         table = {names.get(name, name): form for name, form in COLUMNS.items()}
         self._progress, self._clock = Progress(table, verbose), Limits()

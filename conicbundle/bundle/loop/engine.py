@@ -49,6 +49,7 @@ from conicbundle.bundle.problem.ground_set import GroundSet
 from conicbundle.bundle.problem.objective import Objective, Point
 from conicbundle.bundle.sums.columns import ColumnPool
 from conicbundle.bundle.sums.evaluator import Evaluator
+from conicbundle.bundle.sums.incremental import NullStepTest
 from conicbundle.bundle.sums.sum_model import Part
 from conicbundle.bundle.sums.workers import Workers
 from conicbundle.runtime.arrays import Floats
@@ -89,6 +90,8 @@ class Settings(NamedTuple):
     may_drop_subspace: bool
     workers: Workers | None = None
     individual: int | None = None
+    incremental: bool = False
+    memory_limit: float | None = None
 
 
 class Counts(NamedTuple):
@@ -239,6 +242,7 @@ class Engine:
             evaluator=Evaluator(problem.objective.terms, settings.workers),
             individual=settings.individual,
             columns=problem.columns,
+            memory_limit=settings.memory_limit,
         )
         return enter_domain(evaluate, problem.y, problem.ground_set, limits)
 
@@ -301,7 +305,7 @@ class Engine:
         elif precision:
             levels = proposal.null_step_levels(share, self._control.descent_share * predicted)
         try:
-            answers = function.evaluate(y, request, levels)
+            answers = function.evaluate(y, request, levels, self._early_end(proposal, predicted))
         except NotFiniteError as error:
             if is_probe or (error.overflow and self._may_overflow_again()):
                 return False
@@ -317,6 +321,13 @@ class Engine:
         self.steps, self.descents = self.steps + 1, self.descents + descent
         self.proposal, self.null_steps = proposal, 0 if descent else self.null_steps + 1
         return True
+
+    def _early_end(self, proposal: Proposal, predicted: float) -> NullStepTest | None:
+        """For an incremental step. A probe is given up only if it is certain to be no descent."""
+        if not self._settings.incremental:
+            return None
+        level = proposal.assembly.centre_value - self._control.descent_share * predicted
+        return NullStepTest(level, math.inf if self._termination.is_probing else predicted)
 
     def _take_step(
         self,

@@ -1,6 +1,7 @@
 """All that the oracles have told so far: the cutting model, the centre and the best point."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -17,7 +18,9 @@ from conicbundle.bundle.problem.objective import Objective, Point
 from conicbundle.bundle.sums.assembly import Assembly, ConicAssembly, CutAssembly
 from conicbundle.bundle.sums.columns import ColumnPool
 from conicbundle.bundle.sums.evaluator import Evaluator
+from conicbundle.bundle.sums.incremental import CallOrder, NullStepTest
 from conicbundle.bundle.sums.layout import Layout
+from conicbundle.bundle.sums.memory import within_memory
 from conicbundle.bundle.sums.sharing import Sharing
 from conicbundle.bundle.sums.sum_model import Part, empty_parts, questions_for
 from conicbundle.runtime.arrays import Floats
@@ -60,14 +63,18 @@ class ModelledFunction:
         evaluator: Evaluator,
         individual: int | None,
         columns: Mapping[int, ColumnPool] | None,
+        memory_limit: float | None,
     ) -> None:
         self.objective, self._rng, self._sharing = objective, rng, Sharing(individual, objective)
         self._evaluator, self.calls, self.columns = evaluator, 0, columns
+        self._order = CallOrder(len(objective.terms))
         self.parts = list(parts or empty_parts(objective))
         evaluations = self._evaluate_inside(y, request)
         if parts is None:
             self.parts = self._sharing.first_parts(objective, evaluations)
         self._take_centre(Point.of(y, evaluations), evaluations, request)
+        self._memory_limit, self._next_measurement = memory_limit, 0
+        self._keep_within_memory()
         self._layout = Layout(objective, self.parts)
         self.is_spectral = any(type(part.model) is SpectralModel for part in self.parts)
         self.rests_on_cuts = rests_on_cuts(self.parts)
@@ -76,15 +83,29 @@ class ModelledFunction:
     def cutting_plane_models(self) -> int:
         return len(self._layout.polyhedral)
 
+    @property
+    def oracle_seconds(self) -> float:
+        return self._evaluator.seconds
+
     def assembly(self) -> Assembly:
         kind = CutAssembly if self._layout.has_only_cuts else ConicAssembly
         return kind(self._layout, self.parts, self.centre, self.value)
 
-    def evaluate(self, y: Floats, request: Request, levels: Floats | None = None) -> list[Any]:
-        """Each oracle's `Evaluation` or `OutsideDomain`."""
+    def evaluate(
+        self,
+        y: Floats,
+        request: Request,
+        levels: Floats | None = None,
+        test: NullStepTest | None = None,
+    ) -> list[Any]:
+        """Each oracle's `Evaluation` or `OutsideDomain`. If y fails the test, some may be left."""
         self.calls += 1
         questions = questions_for(self.objective, self.parts, y, request, self._rng, levels)
-        answers = list(self._evaluator(questions).values())
+        if test is None:
+            answers = list(self._evaluator(questions).values())
+        else:
+            ask = partial(self._evaluator, questions)
+            answers = self._order.answers(ask, self.objective, self.parts, y, test)
         for term, pool in self.columns.items() if self.columns else ():
             answers[term] = pool.tagged(answers[term])
         return answers
@@ -126,11 +147,12 @@ class ModelledFunction:
         layout = self._layout
         if descent:
             if revised := self._sharing.revised(parts, objective, y, evaluations):
-                parts, layout = revised, Layout(objective, revised)
+                parts, layout, self._next_measurement = revised, Layout(objective, revised), 0
             (self.centre, self.value, self.error), self._request = candidate, request
             self.idle_descents = 0 if self.value < self._lowest else self.idle_descents + 1
             self._lowest = min(self._lowest, self.value)
         self.parts, self._layout = parts, layout
+        self._keep_within_memory()
 
     def absorb_outside(self, proposal: Proposal, y: Floats, answers: Sequence[Answer]) -> None:
         """Add the evaluations of those oracles whose domain contains y."""
@@ -183,6 +205,12 @@ class ModelledFunction:
         ]
 
     _updated_on_one_thread = blas_threads_for(0)(_updated)
+
+    def _keep_within_memory(self) -> None:
+        """The first minorants may be sparser than later ones, so they are measured now and then."""
+        if self.calls >= self._next_measurement:
+            self.parts = within_memory(self.parts, len(self.centre.y), self._memory_limit)
+            self._next_measurement = 4 * self.calls
 
     def _evaluate_inside(self, y: Floats, request: Request) -> list[Evaluation]:
         answers = self.evaluate(y, request)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ from conicbundle.runtime.arrays import Floats, Indices, as_vector
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.problem import Block
 
-MOST_MINORANTS, MOST_ENTRIES = 1000, 8_000_000
+MOST_MINORANTS = 1000
 # A contradiction of up to this share of the value looks like a solver's gap.
 SOLVERS_GAP = 0.05
 
@@ -43,6 +43,8 @@ class PolyhedralModel(Model):
     slope_error: Vector | None = None
     centre: Floats | None = None
     ceiling: float = np.inf
+    affordable: int = MOST_MINORANTS
+    """The minorants that fit in memory. Unlike `most`, a later run decides that anew."""
 
     @classmethod
     def empty(cls, size: int, most: int = MOST_MINORANTS) -> "PolyhedralModel":
@@ -56,7 +58,8 @@ class PolyhedralModel(Model):
     def updated(
         self, point: Floats, evaluation: Evaluation, weights: Weights | None, *, descent: bool
     ) -> "PolyhedralModel":
-        centre, ceiling, most = self.centre, self.ceiling, _capacity(self.most, self.size)
+        centre, ceiling = self.centre, self.ceiling
+        most = min(self.most, self.affordable, MOST_MINORANTS, 10 + 2 * self.size)
         shares = None if weights is None else weights.final[0]
         slope_error, rounding = self.slope_error, 0.0
         if type(evaluation) is SummedEvaluation:
@@ -73,7 +76,9 @@ class PolyhedralModel(Model):
             centre, ceiling = point, evaluation.value + evaluation.error
             bundle = bundle.seen_from(centre)
             _check_below(bundle, centre, ceiling)
-        return PolyhedralModel(self.size, bundle, self.most, slope_error, centre, ceiling)
+        return PolyhedralModel(
+            self.size, bundle, self.most, slope_error, centre, ceiling, self.affordable
+        )
 
     def _merged(
         self, errors: list[Floats], shares: list[float], gradients: list[Vector], primals: list[Any]
@@ -89,6 +94,9 @@ class PolyhedralModel(Model):
 
     def newest_minorant(self, u: Floats) -> float:
         return (self.bundle if u is self.centre else self.bundle.seen_from(u)).newest_value
+
+    def height_at(self, u: Floats) -> float:
+        return self.bundle.seen_from(u).height
 
     def planes(self, u: Floats, weights: Weights | None) -> Planes:
         bundle, count = self.bundle, len(self.bundle.gradients)
@@ -165,11 +173,6 @@ def _dense(vector: Vector, size: int) -> Floats:
 def _as_vectors(size: int, support: Indices, rows: Floats) -> list[Vector]:
     places = None if len(support) == size else support.astype(np.intp)
     return [Vector(row, places) for row in np.ascontiguousarray(rows, dtype=float)]
-
-
-@lru_cache
-def _capacity(most: int, size: int) -> int:
-    return min(most, MOST_MINORANTS, 10 + 2 * size, max(20, MOST_ENTRIES // max(size, 1)))
 
 
 def _check_below(bundle: Bundle, centre: Floats, ceiling: float) -> None:

@@ -64,6 +64,8 @@ class Sharing:
         self._observed += 1
         if not parts[-1].shared or self._individual == 0:
             return
+        if not all(evaluations[i].minorants for i in self._candidates):
+            return
         if self._last is not None:
             step, misses = y - self._last[0], []
             for i in self._candidates:

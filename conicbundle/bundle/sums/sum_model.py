@@ -48,7 +48,10 @@ class Part:
         *,
         descent: bool,
     ) -> "Part":
-        point, first = self.term(objective).argument(y), self.members[0]
+        first = self.members[0]
+        if type(evaluations[first]) is Evaluation and not evaluations[first].minorants:
+            return self  # Its oracle was not called.
+        point = self.term(objective).argument(y)
         evaluation = (
             _summed(objective, self.members, y, evaluations) if self.shared else evaluations[first]
         )

@@ -65,12 +65,12 @@ def test_columns_do_not_change_the_run():
 
 
 def test_weights_follow_minorants_through_their_mergers():
-    centre = np.random.default_rng(0).random(400)
+    centre = np.random.default_rng(0).random(40)
 
     def distance(y):
         return abs(y - centre).sum(), np.sign(y - centre), np.sign(y - centre)
 
-    result = cb.minimize(distance, np.zeros(400), columns=True, max_iter=400)
+    result = cb.minimize(distance, np.zeros(40), columns=True, max_iter=40, memory_limit=1)
     weights = np.array([each.weight for each in result.columns[0]])
     assert np.count_nonzero(weights) > max(row["bundle_size"] for row in result.history)
     mixed = weights @ [each.primal for each in result.columns[0]]
