@@ -13,6 +13,7 @@ from conicbundle.bundle.evaluation import Request
 from conicbundle.bundle.identity import problem_fingerprint, released_fingerprints
 from conicbundle.bundle.loop.engine import Counts, Engine, Problem, Settings
 from conicbundle.bundle.loop.modification import with_appended_variables, with_kept_variables
+from conicbundle.bundle.loop.proposal import Proposal
 from conicbundle.bundle.loop.proximal import MetricLike, ProximalTerm
 from conicbundle.bundle.loop.proximity import control_for
 from conicbundle.bundle.loop.snapshot import (
@@ -51,13 +52,15 @@ Callback: TypeAlias = Callable[[OptimizeResult], object]
 # An inexact value is made sure of before it is reported, even past the time limit.
 GRACE_SECONDS = 1.0
 COLUMNS = {
-    "step": "6d",
+    "step": "5d",
     "kind": ">7s",
-    "value": "17.9e",
-    "decrease": "9.2e",
-    "weight": "9.2e",
+    "value": "15.8e",
+    "decrease": "8.1e",
+    "gap": "7.1e",
+    "violation": "7.1e",
     "bundle_size": "d",
-    "seconds": "8.2f",
+    "oracles": "4.0%",
+    "seconds": "7.2f",
 }
 # The log of `maximize` shows these in their place. Its history has both.
 MIRRORED_COLUMNS = {"kind": "move", "decrease": "increase"}
@@ -135,6 +138,7 @@ class BundleSolver:
         names = MIRRORED_COLUMNS if self._sign < 0 else {}
         table = {names.get(name, name): form for name, form in COLUMNS.items()}
         self._progress, self._clock = Progress(table, verbose), Limits()
+        self._verbose, self._earlier_oracle_seconds = verbose, 0.0
         self._checkpoint = Checkpoint(checkpoint, checkpoint_interval, resume)
         self._status: Status | None = None
         data = problem.objective, problem.ground_set
@@ -255,7 +259,7 @@ class BundleSolver:
             raise EmptyGroundSetError("no point satisfies the bounds and constraints")
         with self._start_limits.enforced(grace=GRACE_SECONDS / 2):
             _ = problem.objective.hessian  # A large one is factorised here, before any oracle runs.
-        tol, kkt = self._tol, self._kkt
+        tol, kkt, seconds = self._tol, self._kkt, self._oracle_seconds()
         self._engine = Engine(
             problem._replace(y=y),
             self._settings,
@@ -267,7 +271,7 @@ class BundleSolver:
             solver=SubproblemSolver(kkt),
             earlier=counts,
         )
-        self._status = None
+        self._status, self._earlier_oracle_seconds = None, seconds
 
     def _resume(self, problem: Problem, state: Mapping[str, Any]) -> None:
         restored = self._restored_if_unchanged(problem, state)
@@ -325,9 +329,24 @@ class BundleSolver:
                 seconds=self._clock.elapsed,
                 calls=engine.calls,
                 **mirrored,
+                **(self._for_the_log(proposal) if self._verbose else {}),
             )
         self._save()
         return self._status
+
+    def _for_the_log(self, proposal: Proposal) -> dict[str, float]:
+        """What costs too much to be computed unless it is shown."""
+        function = self._engine.function
+        bound, best = self._engine.bound.with_aggregate(proposal), function.best
+        return {
+            "gap": max(0.0, best.value + best.error - bound) / (1 + abs(best.value)),
+            "violation": proposal.violation,
+            "oracles": self._oracle_seconds() / self._clock.elapsed,
+        }
+
+    def _oracle_seconds(self) -> float:
+        engine: Engine | None = getattr(self, "_engine", None)
+        return self._earlier_oracle_seconds + engine.function.oracle_seconds if engine else 0.0
 
     def _wants_to_stop(self, callback: Callback) -> bool:
         engine = self._engine

@@ -188,3 +188,15 @@ def test_the_enclosing_box_holds_the_polyhedron(seed):
     least = [linprog(c, A, b, bounds=bounds).fun for c in np.vstack([np.eye(3), -np.eye(3)])]
     assert (None in least) == bool(box.open_sides)
     assert np.all(np.r_[box.lower, -box.upper] <= [-np.inf if x is None else x for x in least])
+
+
+def test_the_log_shows_the_gap_and_leaves_the_run_as_it_is(capsys):
+    f = Pieces.random(np.random.default_rng(0), SIZE)
+    quiet, shown = (cb.minimize(f, np.ones(SIZE), bounds=(-2, 2), verbose=v) for v in (False, True))
+    assert (quiet.nfev, quiet.fun, quiet.bound) == (shown.nfev, shown.fun, shown.bound)
+    titles, *lines = capsys.readouterr().err.splitlines()
+    assert {"gap", "violation", "oracles"} <= set(titles.split())
+    assert max(map(len, lines)) <= 80
+    for row in shown.history:
+        assert row["value"] - shown.fun <= row["gap"] * (1 + abs(row["value"])) + row["decrease"]
+        assert 0 < row["oracles"] < 1

@@ -33,16 +33,17 @@ class LowerBound:
             self.value = max(self.value, self._by_aggregate(proposal))
         return level <= self.value
 
+    def with_aggregate(self, proposal: Proposal) -> float:
+        """What it would be with the help of that aggregate. The run is not affected."""
+        may_help = self.is_on_a_bounded_set or self.estimate(proposal) > -math.inf
+        return max(self.value, self._by_aggregate(proposal)) if may_help else self.value
+
     def final(
         self, level: float, function: ModelledFunction, ground_set: GroundSet, last: Proposal | None
     ) -> float:
         """For a result. Below the level, it is worth a linear program. The run is not affected."""
-        bound, is_bounded = self.value, self.is_on_a_bounded_set
-        if bound >= level or not (is_bounded or (last and self.estimate(last) > -math.inf)):
-            return bound
-        if last is not None:
-            bound = max(bound, self._by_aggregate(last))
-        if bound >= level or not is_bounded:
+        bound = self.value if self.value >= level or last is None else self.with_aggregate(last)
+        if bound >= level or not self.is_on_a_bounded_set:
             return bound
         objective, polyhedron = function.objective, ground_set.polyhedron
         summands, s = _all_planes(function, last), np.zeros(len(polyhedron.row_lower))

@@ -268,7 +268,8 @@ class Engine:
         if view.point is not assembly.centre.y or view.ground_set is not ground_set:
             view = self._view = ground_set.seen_from(assembly.centre.y)
         problem = assembly.subproblem(proximal.metric, view.steps)
-        is_optional = self._termination.is_refuting and self.function.rests_on_cuts
+        test = self._termination
+        is_optional = test.is_probing and not test.is_closing and self.function.rests_on_cuts
         accuracy = Accuracy(gap, least / 20, view.tolerances, is_optional)
         solution = self._solver.solve(problem, self._expected, accuracy, limits)
         proposal = Proposal(
@@ -304,8 +305,9 @@ class Engine:
             )
         elif precision:
             levels = proposal.null_step_levels(share, self._control.descent_share * predicted)
+        early_end = self._early_end(proposal, predicted) if self._settings.incremental else None
         try:
-            answers = function.evaluate(y, request, levels, self._early_end(proposal, predicted))
+            answers = function.evaluate(y, request, levels, early_end)
         except NotFiniteError as error:
             if is_probe or (error.overflow and self._may_overflow_again()):
                 return False
@@ -322,10 +324,8 @@ class Engine:
         self.proposal, self.null_steps = proposal, 0 if descent else self.null_steps + 1
         return True
 
-    def _early_end(self, proposal: Proposal, predicted: float) -> NullStepTest | None:
+    def _early_end(self, proposal: Proposal, predicted: float) -> NullStepTest:
         """For an incremental step. A probe is given up only if it is certain to be no descent."""
-        if not self._settings.incremental:
-            return None
         level = proposal.assembly.centre_value - self._control.descent_share * predicted
         return NullStepTest(level, math.inf if self._termination.is_probing else predicted)
 

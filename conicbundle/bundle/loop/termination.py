@@ -54,20 +54,9 @@ class TerminationTest:
         """Forget what is known of the centre, since it or the function has changed."""
         self.passed: Proposal | None = None
         """The latest proposal whose aggregate has passed the test."""
-        self._probes = 0.0
-
-    @property
-    def is_probing(self) -> bool:
-        return self.passed is not None
-
-    @property
-    def is_closing(self) -> bool:
+        self._probes, self.is_probing = 0.0, False
+        self.is_closing = False
         """Whether the probes are to close the gap, instead of merely trying to refute R."""
-        return self.is_probing and self._steps < self._last_closing_step
-
-    @property
-    def is_refuting(self) -> bool:
-        return self.is_probing and not self.is_closing
 
     @property
     def lacks_rays(self) -> bool:
@@ -92,17 +81,18 @@ class TerminationTest:
         `is_gap_closed` is None if there is no gap to close.
         """
         if is_gap_closed and self._is_flat(proposal):
-            self.passed = proposal
+            self.passed, self.is_probing = proposal, True
             return None
         error, norm, least_weight = proposal.error, proposal.gradient_norm, LEAST_WEIGHT * weight
         radius = max(STEPS_AHEAD * norm / weight, MARGIN * distance, norm / proposal.weight)
         if proposal.weight <= least_weight and proposal.is_flat_up_to_rounding:
             norm = 0.0
         if error + norm * radius <= tolerance and self._is_flat(proposal):
-            self.passed = proposal
+            self.passed, self.is_probing = proposal, True
             if is_gap_closed is not None and not self.closing_steps:
                 self.closing_steps = max(CLOSING_EFFORT * self._steps, FEW_STEPS)
                 self._last_closing_step = self._steps + self.closing_steps
+            self.is_closing = self._steps < self._last_closing_step
 
         is_solved = proposal.solution.converged
         if self.is_probing and not (self.is_closing and is_solved):
@@ -123,6 +113,7 @@ class TerminationTest:
         if step.is_descent:
             self.restart()
         elif self.is_probing:
+            self.is_closing = self._steps < self._last_closing_step
             self._probes += min(max(-step.achieved / (STEEP * step.predicted), 0.1), 1)
 
     def _is_flat(self, proposal: Proposal) -> bool:

@@ -33,13 +33,15 @@ class Evaluator:
         self, questions: Sequence[Question], chosen: Collection[int] | None = None
     ) -> dict[int, Answer]:
         """Those of all terms, or of the chosen. Raises OutOfTimeError at the requests' deadline."""
-        began, terms = time.perf_counter(), self._terms
+        terms = self._terms
         if chosen is not None:
             terms = [[k for k in own if k in chosen] for own in terms]
         if self._workers is None:
-            answers = _complete(reply_to(self._handles[0], Questions(terms[0], questions)))
-        else:
-            answers = self._in_parallel(self._workers, terms, questions)
+            reply = reply_to(self._handles[0], Questions(terms[0], questions))
+            self.seconds += reply.seconds
+            return _complete(reply)
+        began = time.perf_counter()
+        answers = self._in_parallel(self._workers, terms, questions)
         self.seconds += time.perf_counter() - began
         return answers
 

@@ -18,7 +18,7 @@ FEWEST_MINORANTS = 4
 # The subproblem holds a copy of each gradient, and another while that storage grows.
 COPIES = 2
 # So many vectors of y's length serve a step, whatever the models hold.
-WORKING_VECTORS = 60
+WORKING_VECTORS = 70
 
 
 def within_memory(parts: Sequence[Part], size: int, limit: float | None) -> list[Part]:

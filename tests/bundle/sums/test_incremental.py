@@ -65,6 +65,7 @@ def test_the_models_keep_to_the_memory_limit():
     def distance(y):
         return abs(y - centre).sum(), np.sign(y - centre), np.ones(10_000)
 
+    cb.minimize(distance, np.zeros(5000), max_iter=1)  # Imports take memory too.
     peaks = []
     for limit in 5e6, None:
         tracemalloc.start()
