@@ -13,6 +13,7 @@ from scipy.optimize import linprog
 import conicbundle as cb
 from oracles import (
     classical,
+    cutting_stock,
     facility_location,
     fastest_mixing,
     feasibility_cuts,
@@ -148,3 +149,35 @@ def test_matrix_free_operator_equals_the_stored_one():
     assert result.fun == pytest.approx(
         la.eigvalsh(constant + np.diag(result.x @ operator.modes))[-1], abs=1e-6
     )
+
+
+def test_cutting_stock_ends_with_a_plan_and_its_gap():
+    sizes, demand = cutting_stock.random_orders(60, 8, 16)
+    patterns, counts, least = cutting_stock.solve(sizes, demand, 30)
+    assert np.all(patterns @ sizes <= 30)
+    assert np.all(counts @ patterns >= demand)
+    choices = itertools.product(*(range(1 + most) for most in np.minimum(demand, 30 // sizes)))
+    every = np.array([pattern for pattern in choices if sizes @ pattern <= 30])
+    assert least == np.ceil(linprog(np.ones(len(every)), -every.T, -demand).fun - 1e-9)
+    assert least <= counts.sum() <= least + 1
+
+
+def test_dual_decomposition_encloses_the_best_decision():
+    pytest.importorskip("highspy")
+    from oracles import dual_decomposition
+
+    data = dual_decomposition.random_problem(3, 5, 3)
+    opened, cost, least = dual_decomposition.solve(data)
+
+    def by_enumeration(opened):
+        total = 0.0
+        for present in data.present:
+            plans = np.eye(3)[list(itertools.product(range(3), repeat=present.sum()))]
+            overload = (data.loads[present] @ plans - data.capacity * opened).clip(0).sum(axis=1)
+            serving = (plans * data.serving[present]).sum(axis=(1, 2))
+            total += (serving + dual_decomposition.FINE * overload).min()
+        return data.opening @ opened + total / len(data.present)
+
+    best = min(by_enumeration(np.array(each)) for each in itertools.product((0, 1), repeat=3))
+    assert cost == pytest.approx(by_enumeration(opened)) == best
+    assert 0.98 * best <= least <= best + 1e-6
