@@ -20,7 +20,13 @@ PROGRAMS = {
 }
 LIBRARIES = ("ConicBundle",)
 # Each one's Python package.
-PACKAGES = {"scs": "scs", "highs": "scipy", "volume": "numpy", "annealer": "dwave"}
+PACKAGES = {
+    "scs": "scs",
+    "highs": "scipy",
+    "volume": "numpy",
+    "annealer": "dwave",
+    "box-step": "highspy",
+}
 
 
 class Goal(NamedTuple):
