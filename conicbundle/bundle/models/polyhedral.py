@@ -115,7 +115,9 @@ class PolyhedralModel(Model):
         columns = np.array([as_vector(tail, "an extension", size - self.size) for tail in tails])
         support, gradients = self._on_support()
         support = np.append(support, np.arange(self.size, size))
-        errors = np.pad(self._slope_errors(), (0, size - self.size))
+        # The new entries come from primal data that was rounded as it was merged.
+        new_errors = rounding_share(MOST_MINORANTS) * abs(columns).max(axis=0)
+        errors = np.append(self._slope_errors(), new_errors)
         return self._with_gradients(errors, support, np.hstack([gradients, columns]))
 
     def restricted(self, oracle: Any, kept: Indices) -> "PolyhedralModel":
