@@ -90,5 +90,5 @@ def box_step(_command, problem, goal):
     bound, best, calls = cutting_planes(
         problem, problem.box / 100, goal.tol, lambda: time.process_time() > began + goal.time_limit
     )
-    reached = best - bound <= goal.tol * (1 + abs(best))
+    reached = bool(best - bound <= goal.tol * (1 + abs(best)))
     return Run(time.process_time() - began, reached, note=f"{calls} calls")

@@ -1,5 +1,6 @@
 """`minimize` on unit commitment, stochastic programs, cutting stock and Dantzig-Wolfe."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -38,7 +39,8 @@ def solve(problem, tol, **options):
     answer = Answer.of_minimum(result)
     if options.get("incremental"):
         answer = answer._replace(steps=round(len(calls) / len(f)))
-    return answer._replace(lower=result.get("bound"), upper=answer.value)
+    bound = result.get("bound", -math.inf)
+    return answer._replace(lower=bound, upper=answer.value) if bound > -math.inf else answer
 
 
 def row(name, make, reference, **options):
