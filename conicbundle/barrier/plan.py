@@ -139,7 +139,7 @@ def _bytes_for(program: ConeProgram, steps: str) -> int:
     if steps != PRIMAL_DUAL:
         return block_bytes(program) + schur
     if program.sparse_schur:
-        schur = 12 * 8 * program.sparse_schur.entries
+        schur = min(schur, 12 * 8 * program.sparse_schur.entries)
     return 8 * _PAIR_MATRICES * _sum_of_powers(program, 2) + schur
 
 

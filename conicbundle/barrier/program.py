@@ -15,8 +15,9 @@ from conicbundle.barrier.cones.vector import Nonnegative
 from conicbundle.linalg.cholesky import Cholesky
 from conicbundle.runtime.arrays import Floats, Indices, Sparse
 
-# A dense factor of M is as fast below this order, or if a sparse one has this share of m² entries.
-_MIN_SPARSE_ORDER, _MAX_SPARSE_FILL = 500, 0.1
+# Below this order a dense factor of M takes no longer than analysing a sparse one.
+_MIN_SPARSE_ORDER = 500
+_DENSE_FLOPS_PER_NANOSECOND = 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,22 +75,22 @@ class ConeProgram:
 
     @cached_property
     def sparse_schur(self) -> Cholesky | None:
-        """The analysis of the Schur complement, if its factor is sparse."""
+        """The analysis of the Schur complement, if a sparse factor takes under half the time."""
         size = len(self.b)
         if size < _MIN_SPARSE_ORDER:
             return None
         touched = sp.hstack([cone.touched_blocks() for cone in self.cones], "csr")
-        counts, most_entries = 1.0 * np.bincount(touched.indices), _MAX_SPARSE_FILL * size**2
-        # Each block's share of M is stored by itself before they are added up.
-        if counts.max(initial=0) ** 2 > 2 * most_entries or counts @ counts > size**2:
+        counts = 1.0 * np.bincount(touched.indices)
+        # A block's constraints are a dense part of M, which is stored by itself before it is added.
+        if 2 * counts.max(initial=0) > size or counts @ counts > size**2:
             return None
         analysis = Cholesky(touched @ touched.T)
-        return analysis if analysis.entries <= most_entries else None
+        return analysis if 2 * _as_dense_flops(analysis) < size**3 / 3 else None
 
     @property
     def schur_flops(self) -> float:
-        """The work of a factorisation of M."""
-        return self.sparse_schur.flops if self.sparse_schur else len(self.b) ** 3 / 3
+        """The time for a factorisation of M, in the flops of a dense one."""
+        return _as_dense_flops(self.sparse_schur) if self.sparse_schur else len(self.b) ** 3 / 3
 
     def goal(self, tol: float) -> Goal:
         return Goal.of(self.b, self.norms[1:], self.largest_cost, tol, self.constant)
@@ -116,6 +117,10 @@ class ConeProgram:
         ]
         nowhere = np.empty(0, dtype=np.intp)
         return ConeProgram(np.append(self.b, penalty), [*cones, Nonnegative(last, nowhere)])
+
+
+def _as_dense_flops(analysis: Cholesky) -> float:
+    return _DENSE_FLOPS_PER_NANOSECOND * analysis.route.nanoseconds
 
 
 class PrimalPoint(NamedTuple):

@@ -24,7 +24,6 @@ ALLOWANCE = 2.0
 # If its Schur complement does not fit, it takes over from a stalled search only where it needs at
 # most so long, or so many times as long.
 RESCUE_SECONDS, RESCUE_FACTOR = 100.0, 30.0
-SPARSE_SLOWDOWN = 10  # of a flop in a sparse factorisation
 ROW_FLOPS = 5e4  # what a row of a small block costs in a step, however few its own flops are
 
 
@@ -70,7 +69,7 @@ class Forecast:
         if self.sparse_schur_flops is None:
             flops = m**3 / 3 + 100 * m * min(self.terms, 10 * m + self.terms / 10)
         else:
-            flops = SPARSE_SLOWDOWN * self.sparse_schur_flops + ROW_FLOPS * self.order
+            flops = self.sparse_schur_flops + ROW_FLOPS * self.order
         return BARRIER_STEPS * (3e-3 + (flops + 15 * self.cubes) / FLOPS)
 
     @property
