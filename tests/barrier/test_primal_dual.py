@@ -3,6 +3,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.linalg import block_diag, eigh, sqrtm
 
+from benchmarks.workloads.geometry import unfolding
 from conicbundle import SemidefiniteProgram, solve_sdp
 from conicbundle._kernels.barrier.step_length import longest_step
 from conicbundle.barrier.cones.split import split_into_cones
@@ -79,6 +80,13 @@ def test_the_scaling_of_second_order_cones():
 def test_few_steps_suffice(dense):
     dense.check(result := solve_sdp(dense.problem, **ALONE))
     assert result.iterations <= 25
+
+
+def test_the_multiplier_of_a_centring_constraint_does_not_run_away():
+    problem = unfolding(50).program()
+    result, by_dual_steps = solve_sdp(problem, **ALONE), solve_sdp(problem, steps="adaptive")
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(by_dual_steps.objective, rel=1e-5)
 
 
 def test_y_is_feasible_where_it_can_be():

@@ -15,6 +15,8 @@ from conicbundle.runtime.arrays import Floats
 _MAX_REFINEMENTS = 10
 # A smaller gap than this share of the goal's would only make M harder to factorise.
 _LEAST_GAP = 0.1
+# The residual of 𝒜(X) = b is harmless while it changes the gap by at most this share.
+_HARMLESS = 0.1
 
 
 class Direction(NamedTuple):
@@ -35,7 +37,8 @@ class Step(NamedTuple):
 def predict_and_correct(at: Iterate, system: NewtonSystem, goal: Goal) -> Step:
     """μ and the step lengths follow Toh, Todd and Tütüncü: a short predictor asks for caution."""
     equations = _NewtonEquations(at, system)
-    affine = equations.solve(-at.point, -at.primal.values)
+    residual = at.program.b - at.primal.values
+    affine = equations.solve(-at.point, -at.primal.values, residual)
     primal, dual = at.longest_step(affine.X, 1), at.longest_step(affine.S, 1)
     reached = float((at.point + primal * affine.X) @ (at.point + dual * affine.S))
     boldness = min(primal, dual)
@@ -43,7 +46,12 @@ def predict_and_correct(at: Iterate, system: NewtonSystem, goal: Goal) -> Step:
     mu = max(gap, min(at.gap, _LEAST_GAP * goal.gap(at.objective))) / at.program.degree
 
     target = at.divided(mu * at.identity - at.product(affine.X, affine.S)) - at.point
-    direction, cg_steps = equations.refined(equations.solve(target, at.measured(target)), goal)
+    # Where no feasible X is definite, y grows like μ / residual, until rounding spoils S. So a
+    # harmless residual falls no faster than μ.
+    is_harmless = abs(residual @ at.y) <= _HARMLESS * at.gap
+    wanted = (1 - is_harmless * gap / at.gap) * residual
+    direction = equations.solve(target, at.measured(target), wanted)
+    direction, cg_steps = equations.refined(direction, wanted, goal)
     fraction = 0.9 + 0.09 * boldness
     primal = fraction * at.longest_step(direction.X, 1 / fraction)
     dual = fraction * at.longest_step(direction.S, 1 / fraction)
@@ -54,29 +62,29 @@ def predict_and_correct(at: Iterate, system: NewtonSystem, goal: Goal) -> Step:
 
 
 class _NewtonEquations:
-    """𝒜(ΔX) = b − 𝒜(X), ΔS = AᵀΔy + R and ΔX + ΔS = target, with R = −rI, all scaled."""
+    """𝒜(ΔX) = wanted, ΔS = AᵀΔy + R and ΔX + ΔS = target, with R = −rI, all scaled."""
 
     def __init__(self, at: Iterate, system: NewtonSystem) -> None:
         self._at, self._system = at, system
-        self._wanted = self._offset = at.program.b - at.primal.values
         self._R: Floats | float = 0.0
+        self._measured_R: Floats | float = 0.0
         if at.shift:
             self._R = at.scaled(-at.shift * at.program.identity)
-            self._offset = self._wanted + at.measured(self._R)
+            self._measured_R = at.measured(self._R)
 
-    def solve(self, target: Floats, measured: Floats) -> Direction:
+    def solve(self, target: Floats, measured: Floats, wanted: Floats) -> Direction:
         """`measured` is 𝒜(target)."""
-        y = self._system.solve(measured - self._offset).step
+        y = self._system.solve(measured - self._measured_R - wanted).step
         if not np.isfinite(y).all():
             raise BreakdownError
         S = self._change_of_slack(y) + self._R
         return Direction(target - S, S, y)
 
-    def refined(self, direction: Direction, goal: Goal) -> tuple[Direction, int]:
+    def refined(self, direction: Direction, wanted: Floats, goal: Goal) -> tuple[Direction, int]:
         """Conjugate gradients on 𝒜(ΔX), in which rounding and regularising M leave an error."""
         at, norms = self._at, self._at.program.norms[1:]
-        excess = at.measured(direction.X) - self._wanted
-        enough = 0.01 * np.linalg.norm(self._wanted / norms)
+        excess = at.measured(direction.X) - wanted
+        enough = 0.01 * np.linalg.norm(wanted / norms)
         best, least = direction, np.linalg.norm(excess / norms)
         search: Floats = np.zeros_like(at.y)
         previous = 1.0
