@@ -97,7 +97,7 @@ def test_trace_bound():
     loose = solve_sdp(dense.problem, trace_bound=3 * trace, tol=1e-4)
     dense.check(loose, 1e-4)
     assert not loose.trace_bound_binding
-    for share in 0.95, 0.01:
+    for share in 0.7, 0.01:  # X is not unique, and one with 0.95 of this trace is still optimal
         tight = solve_sdp(dense.problem, trace_bound=share * trace, tol=1e-4)
         assert (tight.status, tight.trace_bound_binding) == ("stalled", True)
         assert "binding" in tight.message
