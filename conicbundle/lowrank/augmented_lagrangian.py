@@ -1,4 +1,4 @@
-"""The method of multipliers on a factor X = VVᵀ, after Burer and Monteiro.
+"""The method of multipliers on a factor X = trace · VVᵀ, after Burer and Monteiro.
 
 For the Lagrangian L of `lagrangian.py`, with the metric H = weight · Diag(metric), a step is
 

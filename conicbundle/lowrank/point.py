@@ -79,7 +79,7 @@ class Point:
         return self.problem.metric_at(self.factor)
 
     def lagrangian(self, weight: float) -> Lagrangian:
-        """That of a step from y with this weight."""
+        """That of a step from y with this weight, divided by the trace, which it takes as one."""
         problem, y = self.problem, self.y
         b, inverse_metric = problem.b / problem.trace, problem.trace / (weight * self.metric)
         return Lagrangian(

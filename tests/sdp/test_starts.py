@@ -81,10 +81,12 @@ def test_a_barrier_start_that_is_far_out_does_not_mislead_the_bundle_method():
 
 
 def test_a_start_reaches_the_bundle_method_for_max_cut():
-    problem = odd_cycle_cut(51).problem
-    cold = solve_sdp(problem, method="bundle", tol=1e-5)
-    warm = solve_sdp(problem, method="bundle", tol=1e-5, start=cold)
-    odd_cycle_cut(51).check(warm, 1e-5)
+    # On a cycle the cold start is optimal already, so this graph has random weights.
+    dense = Dense(symmetric(np.random.default_rng(0), 51), list(np.eye(51)), 1)
+    dense.optimum = solve_sdp(dense.problem, method="barrier", tol=1e-8).objective
+    cold = solve_sdp(dense.problem, method="bundle", tol=1e-5)
+    warm = solve_sdp(dense.problem, method="bundle", tol=1e-5, start=cold)
+    dense.check(warm, 1e-5)
     assert warm.iterations <= cold.iterations / 2
 
 
