@@ -17,6 +17,7 @@ PROGRAMS = {
     "sdplr": "sdplr",
     "lorads": "lorads",
     "biqbin": "biqbin",
+    "exact": "sms",
 }
 LIBRARIES = ("ConicBundle",)
 # Each one's Python package.

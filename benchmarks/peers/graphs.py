@@ -111,8 +111,8 @@ def peers(problem: str) -> dict[str, Peer]:
     return {name: partial(run, solver) for name, solver in SOLVERS[problem].items()}
 
 
-def biqbin_root(command: list[str], graph: object, goal: Goal) -> Run:
-    """The command's argument is a file of parameters with root = 1. Its relaxation is tighter."""
+def to_its_end(command: list[str], graph: object, goal: Goal) -> Run:
+    """A program that takes a rudy file first. BiqBin's parameters say whether it branches."""
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "graph.txt")
         relaxations.write_rudy(graph, path)

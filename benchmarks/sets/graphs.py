@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import conicbundle as cb
-from benchmarks.peers.graphs import biqbin_root, peers
+from benchmarks.peers.graphs import peers, to_its_end
 from benchmarks.suite.row import Answer, Row
 from benchmarks.workloads import graphs
 from benchmarks.workloads.public import BIQMAC, BISECTION, MAXCUT, MESHES_AND_NETWORKS, present
@@ -20,7 +20,7 @@ def row(name, make, solver, tol, reference=None, **options):
 
 def peers_of(solver, options):
     if "cuts" in options:
-        return {"biqbin": biqbin_root} if solver is cb.maxcut else {}
+        return {"biqbin": to_its_end} if solver is cb.maxcut else {}
     return {} if "difference" in options else peers("maxcut" if solver is cb.maxcut else "bisect")
 
 

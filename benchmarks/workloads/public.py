@@ -95,6 +95,54 @@ SDPLIB = {
     "truss5": -132.63568,
 }
 SDPLIB_WITHOUT_OPTIMUM = {"infd1": "unbounded", "infp1": "infeasible"}
+# The best cuts: by Biq Mac's table, and for Mannino's graph and the network by SMS.
+BEST_CUTS = {
+    "g05_60.0": 536,
+    "g05_80.0": 929,
+    "g05_100.4": 1440,
+    "pm1d_80.0": 227,
+    "pm1d_100.0": 340,
+    "w05_100.0": 1646,
+    "pw05_100.0": 8190,
+    "pm1s_80.0": 79,
+    "pm1s_100.0": 127,
+    "w01_100.0": 651,
+    "pw01_100.0": 2019,
+    "be100.1": 19412,
+    "be120.3.1": 13067,
+    "be150.3.1": 18889,
+    "be200.8.1": 48534,
+    "bqp100-1": 7970,
+    "bqp250-1": 45607,
+    "gka2d": 6579,
+    "gka5d": 11626,
+    "gka10b": 154,
+    "ising2.5-100_5555": 2460049,
+    "ising3.0-200_5555": 6215531,
+    "t2g10_5555": 6049461,
+    "t2g15_5555": 15051133,
+    "t2g20_5555": 24838942,
+    "t3g5_5555": 10933215,
+    "t3g6_5555": 17434469,
+    "t3g7_5555": 28302918,
+    "mannino_k487b": 3655475,
+    "ca-netscience": 636,
+}
+# The best bisections. HiGHS or BiqBin confirm all but those of gpp124-3 and gpp124-4.
+BEST_BISECTIONS = {
+    "bisect-karate": 10,
+    "bisect-dolphins": 15,
+    "bisect-lesmis": 26,
+    "bisect-polbooks": 19,
+    "bisect-adjnoun": 110,
+    "bisect-football": 61,
+    "bisect-gpp124-1": 13,
+    "bisect-gpp124-2": 63,
+    "bisect-gpp124-3": 178,
+    "bisect-gpp124-4": 449,
+    "bisect-debruijn6": 18,
+    "bisect-debruijn7": 30,
+}
 BIQMAC = "g05_60.0", "g05_80.0", "pm1d_80.0", "pm1s_80.0", "w01_100.0"
 MESHES_AND_NETWORKS = (
     "hep-th",

@@ -71,7 +71,7 @@ class Forest:
         return fingerprint(data)
 
     def state(self) -> dict[str, Any]:
-        return {str(number): tree.state() for number, tree in enumerate(self.trees)}
+        return {"trees": {str(number): tree.state() for number, tree in enumerate(self.trees)}}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         for number, tree in enumerate(self.trees):

@@ -29,21 +29,25 @@ class Incumbent:
 
     def __init__(self, problem: CutProblem, side: Side, tolerance: Tolerance, seed: int) -> None:
         self.problem, self.tolerance, self._seed = problem, tolerance, seed
-        self._best = problem.value(side), side  # one field, so that Ctrl-C cannot part the two
-
-    @property
-    def value(self) -> int:
-        return self._best[0]
+        self._keep(side, problem.value(side))
 
     @property
     def side(self) -> Side:
+        return self._best[0]
+
+    @property
+    def value(self) -> int:
         return self._best[1]
 
     @property
     def level(self) -> int:
         """The largest bound that leaves no room for a cut that is better beyond the tolerance."""
-        tolerated = self.problem.attainable(self.value + self.tolerance.at(self.value))
-        return tolerated + self.problem.step - 1
+        return self._best[2]
+
+    def _keep(self, side: Side, value: int) -> None:
+        """In one field, so that Ctrl-C cannot part the three."""
+        tolerated = self.problem.attainable(value + self.tolerance.at(value))
+        self._best = side, value, tolerated + self.problem.step - 1
 
     def offer(self, side: Side) -> None:
         problem = self.problem
@@ -52,7 +56,7 @@ class Incumbent:
         elif not problem.balance.source.holds(side):
             return
         if (value := problem.value(side)) > self.value:
-            self._best = value, side
+            self._keep(side, value)
 
     def search_from(self, heights: Floats, sweeps: int = 0) -> None:
         """Split the vertices by their heights, anneal for so many sweeps, and descend."""

@@ -44,14 +44,14 @@ class Contraction:
     """
 
     def __init__(self, problem: CutProblem, path: Path) -> None:
-        roots = list(range(problem.order))
-        signs = [0] * problem.order
+        roots, signs = np.arange(problem.order), np.ones(problem.order, np.int8)
         for i, j, sign in reversed(path):  # whatever i joins later is known by now
-            roots[j], signs[j] = roots[i], signs[i] ^ (sign < 0)
+            roots[j], signs[j] = roots[i], signs[i] * sign
+        is_leader = roots == np.arange(problem.order)
         self.problem, self.order = problem, problem.order - len(path)
-        self.leaders, classes = np.unique(roots, return_inverse=True)
-        self.images = (2 * classes + signs).astype(np.int32)
-        self._classes, self._signs = classes, 1 - 2 * np.array(signs, np.int8)
+        self.leaders = np.flatnonzero(is_leader)
+        self._classes, self._signs = np.cumsum(is_leader, dtype=np.int32)[roots] - 1, signs
+        self.images = 2 * self._classes + (signs < 0)
 
     def lifted(self, of_classes: NDArray[Any]) -> NDArray[Any]:
         """The vertices' sides, or their heights above a hyperplane, from those of the classes."""

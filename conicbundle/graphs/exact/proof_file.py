@@ -6,6 +6,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,19 +15,23 @@ import numpy as np
 from conicbundle.graphs.exact import node
 from conicbundle.runtime.archive import FORMAT_VERSION
 from conicbundle.runtime.atomic import FilePath, check_writable, write_atomically
-from conicbundle.runtime.errors import InputError
+from conicbundle.runtime.errors import InputError, SideOutput
 
 _CHUNK = 2**20
 
 
 class ProofWriter:
-    """With a `checkpoint`, the nodes are kept beside it, in a file whose name ends in .nodes."""
+    """With a `checkpoint`, the nodes are kept beside it, in a file whose name ends in .nodes.
+
+    A failure to write is a warning, and ends the proof but not the solve.
+    """
 
     def __init__(
         self, path: FilePath, about: Mapping[str, Any], checkpoint: FilePath | None
     ) -> None:
         self._about, self._checkpoint = about, checkpoint
         self._path, self._written = path, (0, 0)  # the spool's length and checksum
+        self._guard = SideOutput("the proof")
         self._spool: IO[bytes]
         if checkpoint is None:
             folder = Path(os.path.realpath(path)).parent
@@ -38,18 +43,21 @@ class ProofWriter:
             self._spool = spool.open("r+b")
 
     def close(self) -> None:
-        self._spool.close()
+        with suppress(OSError):  # after a failure, the last of the buffer fails too
+            self._spool.close()
 
     def add(self, path: node.Path, certificate: node.Arrays) -> None:
         arrays = {"path": np.array(path, np.int32).reshape(-1, 3), **certificate}
         record = io.BytesIO()
         for array in [list(arrays), *arrays.values()]:
             np.save(record, array)
-        self._append(record.getvalue())
+        if not self._guard.failed:
+            with self._guard:
+                self._append(record.getvalue())
 
     def state(self) -> Any:
         os.fsync(self._spool.fileno())
-        return np.array(self._written)
+        return np.array((0, -1) if self._guard.failed else self._written)
 
     def restore(self, state: Any, resume: FilePath | bool) -> None:
         """Take over the nodes that were known when the resumed checkpoint was saved."""
@@ -64,7 +72,13 @@ class ProofWriter:
 
     def write(self, claim: Mapping[str, Any]) -> None:
         """An .npz file with the claim's arrays, and those of node k under `k/`."""
-        with write_atomically(self._path) as file, zipfile.ZipFile(file, "w") as archive:
+        if self._guard.failed:
+            return
+        with (
+            self._guard,
+            write_atomically(self._path) as file,
+            zipfile.ZipFile(file, "w") as archive,
+        ):
             for name, array in self._members(
                 {"format_version": FORMAT_VERSION, **self._about, **claim}
             ):
@@ -82,12 +96,9 @@ class ProofWriter:
     def _append(self, data: bytes) -> None:
         """A record that Ctrl-C cuts short is overwritten by the next."""
         length, checksum = self._written
-        try:
-            self._spool.seek(length)
-            self._spool.write(data)
-            self._spool.flush()
-        except OSError as error:
-            raise InputError(f"{self._path}: cannot be written: {error.strerror}") from None
+        self._spool.seek(length)
+        self._spool.write(data)
+        self._spool.flush()
         self._written = length + len(data), zlib.crc32(data, checksum)
 
 

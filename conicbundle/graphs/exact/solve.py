@@ -1,8 +1,8 @@
 """A whole exact solve of Max-Cut or bisection: reduce, branch and cut, and report."""
 
 import math
-from collections.abc import Mapping
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing, nullcontext
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -19,7 +19,7 @@ from conicbundle.graphs.exact.proof_file import ProofWriter
 from conicbundle.graphs.exact.reductions import Reduction, reduce
 from conicbundle.graphs.exact.report import Report
 from conicbundle.graphs.exact.tree.explorer import Explorer
-from conicbundle.graphs.exact.tree.workers import workers_for
+from conicbundle.graphs.exact.tree.workers import Workers, workers_for
 from conicbundle.graphs.exact.units import Units
 from conicbundle.graphs.graph import Graph
 from conicbundle.graphs.options import Options
@@ -86,19 +86,23 @@ class _Solve:
             if status != Status.INTERRUPTED and not self._is_closed():
                 with self._limits.enforced(), limit_threads(1):
                     status = self._branch_and_cut()
-        status = stop.status or status
         if self._forest is not None:
-            self._sides.append(self._forest.side())
-        if self._plain is None and not self._is_closed():
-            with EarlyStop():
+            self._sides.append(stop.complete(self._forest.side))
+        with stop:
+            if self._plain is None and not self._is_closed():
                 self._relax(self._options.time_limit)
-        if self._is_closed():
-            status = Status.OPTIMAL
+        return stop.complete(lambda: self._conclude(stop.status or status))
+
+    def _conclude(self, status: Status | None) -> GraphResult:
+        side, bound = self._best_side(), self._bound()
         if self._proof is not None:
-            self._write_proof(self._proof)
-        return self._report.result(
-            status or Status.STALLED, self._best_side(), self._bound(), self._forest, self._plain
-        )
+            self._write_proof(self._proof, side)
+        if self._is_closed():
+            status, tol = Status.OPTIMAL, self._options.tol
+            ends = self._units.value(self._problem.value(side)), self._units.bound(bound)
+            if tol is not None and self._units.gap(*ends) > tol:  # it is finer than the weights
+                status = Status.STALLED
+        return self._report.result(status or Status.STALLED, side, bound, self._forest, self._plain)
 
     def _relax(self, seconds: float | None) -> Status | None:
         options = replace(self._options.for_the_relaxation(), time_limit=seconds)
@@ -121,7 +125,7 @@ class _Solve:
         return metric.status if metric.status == Status.INTERRUPTED else None
 
     def _branch_and_cut(self) -> Status | None:
-        options, limits, proof = self._options, self._limits, self._proof
+        options, proof = self._options, self._proof
         with self._report.working("reducing the graph"):
             reduction = reduce(self._problem) if proof is None else Reduction(self._problem)
         seed = int(random_generator(options.seed).integers(2**62))
@@ -132,30 +136,37 @@ class _Solve:
             if proof is not None:
                 proof.restore(state["proof"], options.resume)
             forest.restore(state)
-        self._forest, nodes, status = forest, 0, None
+        self._forest = forest
 
-        def saved() -> dict[str, Any]:
-            return {"trees": forest.state(), "proof": None if proof is None else proof.state()}
+        def save(*, now: bool = False) -> None:
+            self._checkpoint.save(
+                identity, lambda: forest.state() | {"proof": proof and proof.state()}, now=now
+            )
 
-        explorer = Explorer(self._node_bounds(), seed)
+        explorer, status = Explorer(self._node_bounds(), seed), None
         with (
             EarlyStop() as stop,
-            workers_for(explorer, options.executor, options.threads, limits) as workers,
+            workers_for(explorer, options.executor, options.threads, self._limits) as workers,
         ):
-            for tree in forest.turns():
-                before = tree.nodes
-                if status := limits.reached(nodes) or workers.advance(
-                    tree, limits.max_iter - nodes
-                ):
-                    break
-                nodes += tree.nodes - before
-                if self._report.is_due(nodes, len(forest.trees)):
-                    self._report.show(forest, bound := self._bound())
-                    if self._is_within_tolerance(forest.value, bound):
-                        break
-                self._checkpoint.save(identity, saved)
-        self._checkpoint.save(identity, saved, now=True)
+            status = self._search(forest, workers, save)
+        stop.complete(lambda: save(now=True))
         return stop.status or status
+
+    def _search(self, forest: Forest, workers: Workers, save: Callable[[], None]) -> Status | None:
+        limits, nodes = self._limits, 0
+        for tree in forest.turns():
+            before, is_long = tree.nodes, tree.incumbent.problem.order > _SMALL_ORDER
+            with self._report.working("bounding a node") if is_long else nullcontext():
+                status = limits.reached(nodes) or workers.advance(tree, limits.max_iter - nodes)
+            if status is not None:
+                return status
+            nodes += tree.nodes - before
+            if self._report.is_due(nodes, len(forest.trees)):
+                self._report.show(forest, bound := self._bound())
+                if self._is_within_tolerance(forest.value, bound):  # by the plain bound, perhaps
+                    break
+            save()
+        return None
 
     def _node_bounds(self) -> list[NodeBound]:
         certifies = self._proof is not None
@@ -182,16 +193,15 @@ class _Solve:
     def _is_within_tolerance(self, value: int, bound: int) -> bool:
         return bound - value <= self._tolerance.at(value)
 
-    def _write_proof(self, proof: ProofWriter) -> None:
+    def _write_proof(self, proof: ProofWriter, side: Side) -> None:
         problem, unit, balance = self._problem, self._units.grid.unit, self._balance
         if self._plain is not None and self._plain.certified:
             proof.add((), certificate_of(self._plain, problem, np.arange(problem.order), unit))
-        side = self._best_side()
         claim = {
             "side": side,
             "unit": unit,
             "cut_in_units": problem.value(side),
-            "bound_in_units": self._bound(math.floor(CHECKING_ROOM * problem.magnitude + 0.001)),
+            "bound_in_units": self._bound(math.floor(CHECKING_ROOM * problem.magnitude)),
             "difference": None if balance is None else balance.difference,
             "vertex_weights": balance.sizes if balance and balance.is_weighted else None,
             "size_unit": None if problem.balance is None else problem.balance.unit,

@@ -5,6 +5,7 @@ import pytest
 import conicbundle as cb
 from conicbundle.graphs.exact.bounds.relaxation import CliqueRelaxation
 from conicbundle.graphs.exact.node import Node
+from conicbundle.graphs.exact.proof_file import ProofWriter
 from conicbundle.graphs.exact.tree import tree
 from conicbundle.graphs.exact.tree.frontier import Frontier
 from tests.graphs.exact.enumerated import assert_encloses, best_cut, random_graph
@@ -143,3 +144,20 @@ def test_a_start_is_the_first_incumbent(branching, exact):
 def test_bad_options(options, words):
     with pytest.raises(cb.InputError, match=words):
         cb.bisection(nx.path_graph(4), exact=True, **options)
+
+
+def test_a_tolerance_below_the_weights_rounding_is_not_met():
+    result = cb.maxcut(random_graph("decimal", 12, 1, 0), exact=True, tol=1e-18)
+    assert (result.status, result.cut_is_optimal) == ("stalled", False)
+    assert 1e-18 < result.gap < 1e-12
+
+
+def test_a_proof_that_cannot_be_written_costs_no_result(branching, monkeypatch, tmp_path):
+    def full(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(ProofWriter, "_append", full)
+    with pytest.warns(UserWarning, match="without the proof"):
+        result = cb.maxcut(branching[0], exact=True, threads=1, proof=tmp_path / "proof.npz")
+    assert result.upper_bound == branching[1].cut
+    assert not list(tmp_path.iterdir())

@@ -10,7 +10,8 @@ from conicbundle.runtime.limits import EarlyStop, check_time
 LARGEST_ORDER = 2000
 _MOST_ROUNDS = 300
 _RESOLUTION = 2e-5  # of an estimate in single precision, for each vertex
-_ANNEALING_SWEEPS = 50
+_SETTLING_GAIN = 2  # by which a round without new inequalities may divide the multipliers' error
+_ANNEALING_SWEEPS = 50  # in a cold node's rounds 0, 1, 2, 4, 8 and so on
 _VERTICES_PER_PLANE = 128  # as a round grows dearer, more hyperplanes are tried in it
 
 
@@ -42,7 +43,9 @@ class CliqueBound:
             return None
         relaxation, closing = CliqueRelaxation(contraction, node.warm, seed), None
         with EarlyStop() as stop:
-            closing = _Rounds(relaxation, contraction, incumbent, node.warm is None).run()
+            rounds = _Rounds(relaxation, contraction, incumbent, node.warm is None)
+            if (closing := rounds.run()) is None:
+                rounds.search_for_cuts()
         proof = closing or relaxation.prove_below(node.bound, incumbent.level)
         bound = node.bound if proof is None else proof.bound
         certificate = relaxation.certificate(proof) if proof and self.certifies else None
@@ -69,7 +72,8 @@ class _Rounds:
         for count in range(_MOST_ROUNDS):
             check_time()
             estimate = relaxation.step(settles=settles)
-            self._search_for_cuts(count)
+            if self.is_cold and (count < 8 or count % 4 == 0):
+                self.search_for_cuts(_ANNEALING_SWEEPS if count.bit_count() <= 1 else 0)
             if (excess := estimate - relaxation.goal(self.incumbent.level)) < _RESOLUTION * n:
                 proof, would_settle = self._attempt(estimate)
                 failures += 1
@@ -90,7 +94,7 @@ class _Rounds:
         return None
 
     def _attempt(self, estimate: float) -> tuple[Proof | None, bool]:
-        """Also says whether halving the multipliers' error might give a proof."""
+        """Also says whether settling the multipliers might give a proof."""
         relaxation, incumbent = self.relaxation, self.incumbent
         if (cut := relaxation.nearby_cut()) is not None:
             incumbent.offer(self.contraction.lifted(cut))
@@ -99,12 +103,9 @@ class _Rounds:
         if (room := relaxation.goal(incumbent.level) - estimate) <= 0:
             return None, False
         proof, least = relaxation.prove(incumbent.level)
-        return proof, least - estimate < 2 * room
+        return proof, least - estimate < _SETTLING_GAIN * room
 
-    def _search_for_cuts(self, count: int) -> None:
-        """Once in a warm node. A cold one searches often, and anneals at the powers of two."""
-        if count == 1 or (self.is_cold and (count < 8 or count % 4 == 0)):
-            sweeps = _ANNEALING_SWEEPS if self.is_cold and count.bit_count() <= 1 else 0
-            self.incumbent.search_from(self.relaxation.heights(), sweeps)
-            for _ in range(self.relaxation.order // _VERTICES_PER_PLANE):
-                self.incumbent.search_from(self.relaxation.heights())
+    def search_for_cuts(self, sweeps: int = 0) -> None:
+        self.incumbent.search_from(self.relaxation.heights(), sweeps)
+        for _ in range(self.relaxation.order // _VERTICES_PER_PLANE):
+            self.incumbent.search_from(self.relaxation.heights())

@@ -9,7 +9,6 @@ import math
 import os
 import queue
 import threading
-import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -54,12 +53,12 @@ class _Task:
     tolerance: Tolerance
     node: Node
     budget: Budget
-    deadline: float
+    time_limit: float
 
 
 def _explore(task: _Task) -> Findings:
     incumbent = Incumbent(task.problem, task.side, task.tolerance, hash(task.node.path) % 2**32)
-    with limit_threads(1), Limits(time_limit=max(0, task.deadline - time.time())).enforced():
+    with limit_threads(1), Limits(time_limit=task.time_limit).enforced():
         return task.explorer.explore(task.node, incumbent, task.budget)
 
 
@@ -134,9 +133,9 @@ class Workers:
                 if (share := math.ceil(left / slots_for(workers))) < 1:
                     return
             budget = Budget(share, slice_for(self._slice, tree.frontier.waiting, workers))
-            node, deadline = tree.frontier.take(), self._limits.deadline
+            node, seconds = tree.frontier.take(), self._limits.remaining
             task = _Task(
-                self._explorer, best.problem, best.side, best.tolerance, node, budget, deadline
+                self._explorer, best.problem, best.side, best.tolerance, node, budget, seconds
             )
             try:
                 future = self._executor.submit(
