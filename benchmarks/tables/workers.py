@@ -1,6 +1,6 @@
 """What workers gain on one tree: measured for two, and simulated for many.
 
-    python -m benchmarks.tables.workers [--rudy ARGUMENTS] [--simulate-only]
+    python -m benchmarks.tables.workers GRAPH [--simulate-only]
 
 The simulation replays the recorded nodes with their CPU times, through the solver's own frontier
 and its own slices. It leaves out that a worker may learn of a better cut late.
@@ -98,10 +98,10 @@ def measure(graph):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--rudy", default="-rnd_graph 120 50 1", metavar="ARGUMENTS")
+    parser.add_argument("graph", help="a file whose tree takes ten seconds or more")
     parser.add_argument("--simulate-only", action="store_true")
     options = parser.parse_args()
-    tree = recorded(graph := cb.rudy(options.rudy))
+    tree = recorded(graph := cb.read_graph(options.graph))
     total = sum(seconds for seconds, _ in tree.values())
     print(f"{len(tree)} nodes in {figure(total)} s\n")
     print_titles(["simulated workers", "speed-up"])

@@ -10,7 +10,7 @@ from conicbundle.runtime.limits import EarlyStop, check_time
 LARGEST_ORDER = 2000
 _MOST_ROUNDS = 300
 _RESOLUTION = 2e-5  # of an estimate in single precision, for each vertex
-_SETTLING_GAIN = 2  # by which a round without new inequalities may divide the multipliers' error
+_SETTLING_GAIN = 1.2  # by which a round without separation tends to divide the multipliers' error
 _ANNEALING_SWEEPS = 50  # in a cold node's rounds 0, 1, 2, 4, 8 and so on
 _VERTICES_PER_PLANE = 128  # as a round grows dearer, more hyperplanes are tried in it
 

@@ -25,13 +25,13 @@ _PENALTY, _BALANCE_PENALTY, _FIRST_BALANCE_MULTIPLIER = 0.2, 0.005, 0.1
 # A step that is to settle the multipliers moves them less, and solves its subproblem more closely.
 _STEPS, _SETTLING_STEPS, _SETTLING_PENALTY = 12, 20, 0.06
 # For each vertex: the triangles to add, the searches for larger cliques, and how many to add.
-_TRIANGLES, _SEARCHES, _LARGER = 3, 10, 5
+_TRIANGLES, _SEARCHES, _LARGER = 3, 15, 5
 _LEAST_VIOLATION = 0.05
 # Mean squares of a column of V: what noise keeps it at, and above which it counts for the rank.
 _NOISE, _ALIVE = 3e-5, 1e-4
 _FIRST_RANK, _SPARE_COLUMNS = 32, 6
 _USUAL_RANK = 64  # beyond which the rank grows only when a proof needs it
-_SWEEPS = 10
+_SWEEPS = 16
 _ESCAPE = 0.1  # the length of a step along a direction of negative curvature
 
 _NO_CLIQUES = np.zeros((0, 10), np.uint16), np.zeros(0, np.float32)
