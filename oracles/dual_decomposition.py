@@ -93,7 +93,7 @@ if __name__ == "__main__":
     with Client(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as client:
-        opened, cost, least = solve(random_problem(5, 15, 12), executor=client)
+        opened, cost, least = solve(random_problem(4, 8, 6), executor=client)
     print(
         f"open {np.flatnonzero(opened)} at a cost of {cost:.3f}; the gap is {1 - least / cost:.2%}"
     )
