@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Hashable, Sequence
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -30,16 +31,27 @@ def read_solution(path: FilePath, labels: Sequence[Hashable]) -> Floats:
         text = content.decode(
             "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
         )
-        rows = [[cell.strip() for cell in row] for row in csv.reader(text.splitlines()) if row]
-        if rows and rows[0] in _HEADERS:
-            return _by_labels(path, dict(rows[1:]), len(rows) - 1, labels)
+        if (rows := _table(text.splitlines())) is not None:
+            return _by_labels(path, dict(rows), len(rows), labels)
         return np.array(text.replace(",", " ").split(), float)
     except InputError:
         raise
-    except (ValueError, csv.Error):
+    except (ValueError, IndexError, csv.Error):
         raise InputError(
             f"{path}: expected what --save writes, or one number for each vertex or variable"
         ) from None
+
+
+def _table(lines: list[str]) -> list[tuple[str, str]] | None:
+    """The labels and values under our titles, also after a spreadsheet has saved them again."""
+    for delimiter, titles in product(",;\t", _HEADERS):
+        rows = ([cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter))
+        filled = filter(any, rows)
+        header = [cell.lower() for cell in next(filled, [])]
+        if set(titles) <= set(header):
+            label, value = map(header.index, titles)
+            return [(row[label], row[value]) for row in filled]
+    return None
 
 
 def _by_labels(

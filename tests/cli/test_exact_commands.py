@@ -73,3 +73,11 @@ def test_a_scheduler_shares_the_tree(run):
         result = run("maxcut", str(INSTANCES / "random-200.txt"), *flags, status=1)
         assert cluster.scheduler.n_tasks
     assert result["nodes"] == 4
+
+
+def test_a_start_that_a_spreadsheet_has_saved_again(run):
+    best = run("maxcut", GRAPH, "--exact", "--save", "start.csv")
+    rows = [line.split(",") for line in Path("start.csv").read_text().title().splitlines()]
+    Path("start.csv").write_text("".join(f"{side};{vertex};\n;;\n" for vertex, side in rows))
+    flags = "--exact", "--start", "start.csv", "--time-limit", "0"
+    assert run("maxcut", GRAPH, *flags, status=1)["cut"] == best["cut"]
