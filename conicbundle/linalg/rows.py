@@ -9,11 +9,17 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.blas import dsyrk
 
 from conicbundle._kernels.linalg.composite import ChainedOperator
 from conicbundle._kernels.linalg.operators import Operator
-from conicbundle._kernels.subproblem.vectors import Vector, dense_rows, sparse_rows, stored_entries
+from conicbundle._kernels.subproblem.vectors import (
+    Vector,
+    combination,
+    dense_columns,
+    dense_rows,
+    sparse_rows,
+    stored_entries,
+)
 from conicbundle.linalg.operators import as_operator
 from conicbundle.linalg.svec import matrix_order, smat, svec
 from conicbundle.runtime.arrays import Floats, Indices, Matrix, Sparse, to_dense
@@ -74,6 +80,14 @@ class Rows(ABC):
     def explicit(self) -> Matrix:
         return self.take(np.arange(self.count), np.ones(self.variables))
 
+    def columns(self, chosen: Indices) -> Matrix:
+        """Those of the chosen variables, whose numbers rise."""
+        taken = np.empty((len(chosen), self.count))
+        for variables, panel in column_panels([self], np.ones(self.variables)):
+            first, last = np.searchsorted(chosen, [variables.start, variables.stop])
+            taken[first:last] = panel[chosen[first:last] - variables.start]
+        return taken.T
+
     def take(self, chosen: Indices, scale: Floats) -> Floats:
         """The chosen rows of B Diag(scale)."""
         taken = np.empty((len(chosen), self.variables))
@@ -126,6 +140,9 @@ class MatrixRows(Rows):
     def explicit(self) -> Matrix:
         return self.matrix
 
+    def columns(self, chosen: Indices) -> Matrix:
+        return self.matrix[:, chosen]
+
     def take(self, chosen: Indices, scale: Floats) -> Floats:
         return to_dense(self.matrix[chosen]) * scale
 
@@ -151,6 +168,12 @@ class VectorRows(MatrixRows):
     @property
     def is_sparse(self) -> bool:
         return stored_entries(self.vectors) <= SPARSE_SHARE * self.count * self._length
+
+    def columns(self, chosen: Indices) -> Matrix:
+        return dense_columns(self.vectors, self._length, chosen)
+
+    def combination(self, weights: Floats) -> Floats:
+        return combination(self.vectors, weights, self._length)
 
     @cached_property
     def matrix(self) -> Matrix:
@@ -239,15 +262,3 @@ def all_sparse(stack: Sequence[Rows]) -> bool:
     return all(
         isinstance(rows, MatrixRows) and sp.issparse(rows.matrix) for rows in stack if rows.count
     )
-
-
-def gram_matrix(stack: Sequence[Rows], scale: Floats) -> Floats:
-    """The upper triangle of G Diag(scale²) Gᵀ for the stacked rows G, which are never formed."""
-    if all_sparse(stack):
-        scaled = stack_matrices([rows.explicit() for rows in stack]) @ sp.diags_array(scale)
-        return np.ascontiguousarray(to_dense(scaled @ scaled.T))
-    order = sum(rows.count for rows in stack)
-    gram = np.zeros((order, order))
-    for _, panel in column_panels(stack, scale):
-        dsyrk(1.0, panel.T, beta=1.0, c=gram.T, lower=True, overwrite_c=True)
-    return gram

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicbundle._kernels.subproblem.dual_newton import ROLES, DualNewton
-from conicbundle._kernels.subproblem.vectors import Vector, combination
+from conicbundle._kernels.subproblem.vectors import Vector
 from conicbundle.runtime.arrays import Floats, Matrix
 from conicbundle.runtime.limits import Limits, check_time
 from conicbundle.runtime.threads import blas_threads_for
@@ -102,9 +102,7 @@ class PivotedSolution(Solution):
 
     @cached_property
     def model_gradient(self) -> Floats:
-        problem, bundle = self.problem, self.problem.vector_rows
-        assert bundle is not None
-        return problem.gradient + combination(bundle.vectors, self.x, problem.variables)
+        return self.problem.gradient + self.problem.times_bundle(self.x)
 
     @property
     def bound_force(self) -> Floats:

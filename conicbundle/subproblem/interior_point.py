@@ -4,6 +4,7 @@ import numpy as np
 
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.limits import Limits
+from conicbundle.runtime.threads import blas_threads_for
 from conicbundle.subproblem.barrier import Barrier
 from conicbundle.subproblem.iterate import Guess, Iterate, Variables, starting_point
 from conicbundle.subproblem.kkt.system import KKTSolver
@@ -69,10 +70,13 @@ def solve_subproblem(
     if problem.cone.size == 1 and problem.is_polyhedral and problem.outer.rows == 1:
         point = _projected_gradient_step(problem, barrier)
         return PathSolution(point, point, feasible=True, converged=True, steps=0)
+    smaller, larger = sorted((problem.variables, problem.outer.rows))
     attempts: list[PathSolution] = []
     for restart in range(RESTARTS + 1):
         start = starting_point(problem, barrier, guess)
-        attempts.append(_follow_path(start, solver, accuracy, limits, patient=restart == RESTARTS))
+        with blas_threads_for(smaller**2 * larger):
+            found = _follow_path(start, solver, accuracy, limits, patient=restart == RESTARTS)
+        attempts.append(found)
         # A run that got far failed for its last digits, and would do so from any start.
         got_far = attempts[-1].feasible and attempts[-1].point.gap < guess.decrease / 10
         if attempts[-1].converged or got_far or not limits.remaining or accuracy.is_optional:
@@ -100,7 +104,7 @@ def _follow_path(
     earlier, short_steps, steps = point, 0, 0
     most_steps = accuracy.iterations_for(point.problem, MAX_STEPS)
     while True:
-        feasible = not len(accuracy.rows) or bool(np.all(abs(point.row_residual) <= accuracy.rows))
+        feasible = not len(accuracy.rows) or bool(np.all(point.row_violation <= accuracy.rows))
         wanted_gap = max(accuracy.absolute, -accuracy.relative * point.objective)
         converged = feasible and point.gap <= wanted_gap and steps > 0
         stalled = short_steps >= (8 if patient else 3) or steps == most_steps

@@ -74,6 +74,12 @@ class Iterate:
     def row_residual(self) -> Floats:
         return self.problem.constraints.operator @ self.at.d - self.at.w
 
+    @property
+    def row_violation(self) -> Floats:
+        """How far Ad lies beyond its limits. As w is within them, that is at most the residual."""
+        steps, activity = self.problem.steps, self.at.w + self.row_residual
+        return np.maximum(steps.row_lower - activity, activity - steps.row_upper)
+
     @cached_property
     def objective(self) -> float:
         """At least the objective at d, since ζ bounds each model's largest eigenvalue."""
@@ -94,14 +100,15 @@ class Iterate:
 
 
 class Guess(NamedTuple):
-    """What the last subproblem suggests: the size of the decrease, g + Bᵀx, and perhaps x."""
+    """What the last subproblem suggests: the size of the decrease, g + Bᵀx, and perhaps x and s."""
 
     decrease: float
     gradient: Floats
     weights: Floats | None = None
+    multipliers: Floats | None = None
 
     def widened(self, factor: float) -> "Guess":
-        return Guess(factor * self.decrease, self.gradient)
+        return Guess(factor * self.decrease, self.gradient, None, self.multipliers)
 
 
 START_GAP, WARM_GAP = 3.0, 1.5
@@ -112,8 +119,29 @@ CENTRAL_SHARE = 0.3
 def starting_point(problem: Subproblem, barrier: Barrier, guess: Guess) -> Iterate:
     """A well-centred point near d = 0, with a gap somewhat above the expected decrease."""
     gap = guess.decrease * (START_GAP if guess.weights is None else WARM_GAP)
+    point = _central_point(problem, barrier, guess, gap, 0.0)
+    if problem.is_polyhedral or not barrier.size:
+        return point
+    # A central x leaves forces unbalanced that the bounds' multipliers have to be a match for, or
+    # all steps are short. As in Mehrotra's start, the gap is the work that those forces can do.
+    forces = abs(point.stationarity_residual)
+    room = np.minimum(-problem.steps.lower, problem.steps.upper)
+    if not (bounded := np.isfinite(room) & problem.free).any():
+        return point
+    work = float(forces[bounded] @ np.minimum(room, forces / problem.metric.diagonal)[bounded])
+    if work <= gap:
+        return point
+    return _central_point(problem, barrier, guess, work, float(forces[bounded].mean()))
+
+
+def _central_point(
+    problem: Subproblem, barrier: Barrier, guess: Guess, gap: float, force: float
+) -> Iterate:
+    """Besides the guess's gradient, this `force` pushes towards every bound."""
     mu = gap / (problem.cone.degree + barrier.size)
-    d, w = _inside_bounds(problem, barrier, guess.gradient, mu)
+    s = np.zeros(len(problem.equations)) if guess.multipliers is None else guess.multipliers
+    push = np.concatenate([guess.gradient + s @ problem.steps.matrix, -s])
+    d, w = _inside_bounds(problem, barrier, push, force, mu)
     slack = barrier.slack(np.concatenate([d, w]))
     multipliers = mu / slack
 
@@ -123,7 +151,7 @@ def starting_point(problem: Subproblem, barrier: Barrier, guess: Guess) -> Itera
     zeta, x, z = _centred(problem, problem.constants + problem.bundle @ d, distance)
     if guess.weights is not None:
         x = _with_traces(problem, CENTRAL_SHARE * x + (1 - CENTRAL_SHARE) * guess.weights)
-    s = -barrier.force(multipliers)[problem.variables :]
+    s = np.where(problem.equations, s, -barrier.force(multipliers)[problem.variables :])
     return Iterate(problem, barrier, Variables(d, w, s, zeta, x, z, slack, multipliers))
 
 
@@ -155,15 +183,15 @@ def _with_traces(problem: Subproblem, x: Floats) -> Floats:
 
 
 def _inside_bounds(
-    problem: Subproblem, barrier: Barrier, gradient: Floats, mu: float
+    problem: Subproblem, barrier: Barrier, push: Floats, force: float, mu: float
 ) -> tuple[Floats, Floats]:
-    """d and w at the distance from each bound where its barrier would balance the objective."""
+    """d and w at the distance from each bound where its barrier would balance their `push`."""
     m, diagonal = problem.variables, problem.metric.diagonal
     if not barrier.size:
         return np.zeros(m), problem.steps.row_lower.copy()
     row_norms = problem.row_compliances
     stiffness = np.sqrt(mu * np.concatenate([diagonal, 1 / np.maximum(row_norms, 1e-150)]))
-    push = np.concatenate([gradient, np.zeros(len(row_norms))])
+    stiffness += force
     margins = mu / (stiffness + np.maximum(push, 0)), mu / (stiffness + np.maximum(-push, 0))
     d = barrier.interior_point(np.zeros(len(push)), *margins)[:m]
     v = np.concatenate([d, problem.constraints.operator @ d])

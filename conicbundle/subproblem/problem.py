@@ -17,9 +17,10 @@ import scipy.sparse as sp
 
 from conicbundle._kernels.linalg.composite import StackedOperator
 from conicbundle._kernels.linalg.operators import Operator
+from conicbundle._kernels.subproblem.vectors import Vector
 from conicbundle.linalg.cholesky import Cholesky
 from conicbundle.linalg.rows import MatrixRows, Rows, VectorRows, all_sparse, stack_matrices
-from conicbundle.runtime.arrays import Floats, Indices, Mask, Matrix
+from conicbundle.runtime.arrays import Floats, Indices, Mask, Matrix, to_dense
 from conicbundle.subproblem.cones.cone import Cone
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
 from conicbundle.subproblem.cones.product import ProductCone, concatenated
@@ -131,6 +132,15 @@ class Subproblem:
             rows.eliminate_zeros()
         return SparseCoupling(rows, self.explicit_bundle, self.groups, self._earlier_coupling)
 
+    def with_vector_rows(self) -> "Subproblem":
+        """The same polyhedral subproblem, in the form that the pivoting method takes."""
+        if self.vector_rows is not None:
+            return self
+        vectors = [Vector(row) for row in np.ascontiguousarray(to_dense(self.explicit_bundle))]
+        cone, rows = NonnegativeCone(len(vectors)), VectorRows(vectors, self.variables)
+        block = Block(cone, rows, self.constants, self.groups)
+        return Subproblem(self.metric, self.gradient, [block], self.traces, self.steps)
+
     def follow(self, earlier: "Subproblem") -> None:
         """Let it reuse the sparse analysis of the subproblem before, if that made one."""
         self._earlier_coupling = earlier.__dict__.get("coupling")
@@ -156,6 +166,11 @@ class Subproblem:
     @cached_property
     def trace_matrix(self) -> Matrix:
         return self.by_group(self.cone.identity)
+
+    def times_bundle(self, x: Floats) -> Floats:
+        """Bᵀx, for which rows that outlast the step need no matrix."""
+        rows = self.vector_rows
+        return self.bundle.transposed(x) if rows is None else rows.combination(x)
 
     def trace(self, x: Floats) -> Floats:
         """Tx"""

@@ -7,16 +7,20 @@ import numpy as np
 
 from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.limits import Limits
-from conicbundle.runtime.threads import blas_threads_for
 from conicbundle.subproblem.active_set import ActiveSet, fits_in_memory
-from conicbundle.subproblem.interior_point import solve_subproblem
 from conicbundle.subproblem.iterate import Guess, steepest_gradient
 from conicbundle.subproblem.kkt.auto import direct_work
 from conicbundle.subproblem.kkt.by_name import KKTOption
 from conicbundle.subproblem.kkt.system import KKTSolver
 from conicbundle.subproblem.kkt.unreduced import unreduced_order
 from conicbundle.subproblem.problem import Subproblem
-from conicbundle.subproblem.screening import ScreenedSolution, working_variables
+from conicbundle.subproblem.projection import Projection
+from conicbundle.subproblem.screening import (
+    is_worth_predicting,
+    predicted_working_set,
+    proved_working_set,
+    solve_screened,
+)
 from conicbundle.subproblem.solution import Accuracy, Solution
 
 PIVOTED_GAP = 0.1
@@ -33,6 +37,7 @@ class SubproblemSolver:
     def __init__(self, option: KKTOption) -> None:
         self._option, self._is_ill_conditioned = option, False
         self._active_set: ActiveSet | None = None
+        self._projection = Projection()
         self._last: Solution | None = None
         self._failures = self._pause = 0
 
@@ -50,6 +55,8 @@ class SubproblemSolver:
     ) -> Solution:
         if self._last is not None:
             problem.follow(self._last.problem)
+        if len(problem.constants) == 1 and len(problem.steps.row_lower):
+            problem = problem.with_vector_rows()
         self._pause -= 1
         pivots = self._pause < 0 and self._prefers_pivots(problem)
         solution = self._pivot(problem, accuracy, limits) if pivots else None
@@ -80,17 +87,21 @@ class SubproblemSolver:
         accuracy: Accuracy,
         limits: Limits,
     ) -> Solution:
-        gradient = steepest_gradient(problem) if self._last is None else self._last.model_gradient
-        working = working_variables(problem)
-        gradient = gradient if working is None else gradient[working]
-        guess = Guess(decrease, gradient, self._last_weights(problem))
+        guess = self._guess(problem, decrease)
+        working = proved_working_set(problem)
+        if working is None and self._option.may_pivot and is_worth_predicting(problem):
+            step = self._projection.solve(
+                guess.gradient, problem.metric.diagonal, problem.steps, accuracy.rows, limits
+            )
+            working = step and predicted_working_set(problem, step)
+        return solve_screened(problem, working, kkt, guess, accuracy, limits)
 
-        def solve(problem: Subproblem) -> Solution:
-            smaller, larger = sorted((problem.variables, problem.outer.rows))
-            with blas_threads_for(smaller**2 * larger):
-                return solve_subproblem(problem, kkt, guess, accuracy, limits)
-
-        return solve(problem) if working is None else ScreenedSolution(problem, working, solve)
+    def _guess(self, problem: Subproblem, decrease: float) -> Guess:
+        if (last := self._last) is None:
+            return Guess(decrease, steepest_gradient(problem))
+        has_same_rows = last.problem.steps.matrix is problem.steps.matrix
+        s = last.s if has_same_rows and not problem.is_polyhedral else None
+        return Guess(decrease, last.model_gradient, self._last_weights(problem), s)
 
     def _last_weights(self, problem: Subproblem) -> Floats | None:
         """Those that the rows of a polyhedral model had, or zero."""

@@ -31,6 +31,10 @@ cdef class Coefficients:
         self.value_starts, self.positions, self.values = values.indptr, values.indices, values.data
         self.count = values.shape[0]
 
+    def with_values(self, values):
+        """Other matrices on the same pattern."""
+        return Coefficients(*self.arguments[:3], values)
+
     def __reduce__(self):
         """An oracle has to travel to the workers of an executor."""
         return Coefficients, self.arguments

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from conicbundle._kernels.affine.spectral_rows import Coefficients, SpectralOperator, sample_product
 from conicbundle._kernels.linalg.block_operators import SparseBlockOperator
 from conicbundle.linalg.affine.coefficients import Entries
+from conicbundle.linalg.affine.dense_stack import DenseStack
 from conicbundle.linalg.affine.jacobian import Supports
 from conicbundle.linalg.affine.joint_pattern import JointPattern
 from conicbundle.linalg.affine.matrix_function import Curvatures, MatrixFunction
@@ -22,6 +23,7 @@ from conicbundle.linalg.rows import SPARSE_ENTRY_FLOPS, Rows
 from conicbundle.runtime.arrays import (
     Floats,
     Indices,
+    Matrix,
     Sparse,
     have_same_pattern,
     with_narrow_indices,
@@ -51,6 +53,10 @@ class SpectralRows(Rows):
 
     def fill_columns(self, first: int, scale: Floats, out: Floats) -> None:
         self._kernel.fill_columns(first, scale, out)
+
+    def columns(self, chosen: Indices) -> Matrix:
+        values = with_narrow_indices(self._on_pattern[chosen])
+        return SpectralRows(self._coefficients.with_values(values), self._basis, values).explicit()
 
     def squared_norms(self, scale: Floats) -> Floats:
         return self._kernel.squared_norms(scale)
@@ -191,7 +197,14 @@ class StoredMatrices(MatrixFunction):
         excess = self._lift_weights**2 * squares * (along - squares)
         return np.bincount(self._lift_owners, excess, self.size).astype(np.float64)
 
-    def rows(self, basis: Floats) -> SpectralRows:
+    @cached_property
+    def _dense_stack(self) -> DenseStack:
+        return DenseStack(self.order, self._tails, self._heads, self._on_pattern)
+
+    def rows(self, basis: Floats) -> Rows:
+        is_full = self._on_pattern.nnz > self.size * self.order**2 / 4 and not self._lifts.size
+        if self.is_crowded and is_full:
+            return self._dense_stack.rows(basis)
         return SpectralRows(self._coefficients, self._lifted(basis), self._on_pattern)
 
     def _lifted(self, block: Floats) -> Floats:

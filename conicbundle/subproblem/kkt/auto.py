@@ -8,6 +8,7 @@ from conicbundle.linalg.rows import all_sparse
 from conicbundle.runtime.arrays import Floats
 from conicbundle.subproblem.kkt.deterministic import DeterministicSolver
 from conicbundle.subproblem.kkt.direct import DirectSolver, works_in_variable_space
+from conicbundle.subproblem.kkt.gram import sparse_head
 from conicbundle.subproblem.kkt.system import KKTSolution, KKTSolver, KKTSystem
 from conicbundle.subproblem.problem import Subproblem
 
@@ -103,6 +104,11 @@ def direct_work(problem: Subproblem) -> tuple[float, float]:
     forming = other * order * (order + MEMORY_TRAFFIC)
     if all_sparse(problem.outer_rows):
         forming = min(forming, 20 * _product_work(problem) + MEMORY_TRAFFIC * order**2)
+    elif order < problem.variables:
+        sparse = sparse_head(problem.outer_rows)
+        dense = order - sum(rows.count for rows in sparse)
+        entries = sum(rows.explicit().size for rows in sparse)
+        forming = dense * (other * (dense + MEMORY_TRAFFIC) + MEMORY_TRAFFIC * entries)
     return forming, order**2 * (CHOLESKY_SLOWDOWN * order / 3 + 4 * MEMORY_TRAFFIC)
 
 

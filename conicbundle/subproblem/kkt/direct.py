@@ -7,8 +7,8 @@ import scipy.sparse as sp
 
 from conicbundle.linalg.bordered import SHIFTS, Bordered, ShiftedCholesky
 from conicbundle.linalg.cholesky import Cholesky
-from conicbundle.linalg.rows import gram_matrix
 from conicbundle.runtime.arrays import Floats, Matrix, Sparse, to_dense
+from conicbundle.subproblem.kkt.gram import Gram
 from conicbundle.subproblem.kkt.schur import SchurComplement
 from conicbundle.subproblem.kkt.system import KKTSolution, KKTSolver, KKTSystem
 from conicbundle.subproblem.problem import Subproblem
@@ -36,8 +36,11 @@ class DirectSolver(KKTSolver):
             self._factor = _InVariableSpace(system)
             return
         if not self.holds_gram_of(problem):
-            self._gram, self._gram_of = gram_matrix(problem.outer_rows, system.scale), problem
-            self._work = np.empty_like(self._gram)
+            is_new, self._gram_of = self._gram_of is not problem, None
+            if is_new:
+                self._grams = Gram(problem.outer_rows, repeated=problem.has_bounds)
+                self._work = np.empty((problem.outer.rows,) * 2)
+            self._gram, self._gram_of = self._grams.upper_triangle(system.scale), problem
         self._factor = _InBundleSpace(system, self._gram, self._work)
 
     def holds_gram_of(self, problem: Subproblem) -> bool:
