@@ -30,3 +30,9 @@ def test_a_small_town_matches_clarabel(kkt):
     result = cb.minmax_bisection(n, seed=1, kkt=kkt)
     assert (result.status, result.fun) == ("optimal", pytest.approx(exact, rel=3e-6))
     assert np.bincount(town.groups) @ result.rates == pytest.approx(town.vaccines)
+
+
+def test_the_look_ahead_alone_reaches_what_a_subspace_does():
+    alone, with_subspace = (cb.minmax_bisection(150, tol=1e-5, kkt=k) for k in ("auto", "direct"))
+    assert alone.success
+    assert alone.fun == pytest.approx(with_subspace.fun, rel=2e-5)

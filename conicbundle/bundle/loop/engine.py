@@ -56,6 +56,7 @@ from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.limits import Limits
 from conicbundle.runtime.status import Status
 from conicbundle.subproblem.iterate import steepest_gradient
+from conicbundle.subproblem.projection import Projection
 from conicbundle.subproblem.solution import Accuracy
 from conicbundle.subproblem.solver import SubproblemSolver
 
@@ -122,7 +123,7 @@ class Engine:
         decrease: float | None = None,
     ) -> None:
         self._control, self._termination, self._solver = control, termination, solver
-        self._first, self._settings = problem, settings
+        self._first, self._settings, self._projection = problem, settings, Projection()
         function, self.ground_set, calls = self._evaluate_start(limits, decrease)
         self.function, self._earlier_calls, y = function, earlier.calls + calls, function.centre.y
         self.steps, self.descents, self.null_steps = earlier.steps, earlier.descents, 0
@@ -258,7 +259,7 @@ class Engine:
             return SUBPROBLEM_GAP
         if last is None or lookahead.needs_a_solution:
             last = self._solve_subproblem(GAP_AFTER_LOOKING_AHEAD, limits)
-        function.take_models(lookahead.turned_models(last, limits.deadline))
+        function.take_models(lookahead.turned_models(last, self._projection, limits))
         return GAP_AFTER_LOOKING_AHEAD
 
     def _solve_subproblem(self, gap: float, limits: Limits) -> Proposal:

@@ -17,6 +17,7 @@ import numpy as np
 from conicbundle.bundle.argument import Argument
 from conicbundle.bundle.evaluation import Evaluation, Request
 from conicbundle.bundle.models.composed_function import ComposedFunction
+from conicbundle.bundle.models.dual import Dual, ascent_flops
 from conicbundle.bundle.models.model import Model, Weights
 from conicbundle.bundle.models.primal_matrix import PrimalMatrix, Remainder, strongest_columns
 from conicbundle.bundle.models.spectral_size import Sizes
@@ -24,10 +25,8 @@ from conicbundle.linalg.affine.matrix_function import MatrixFunction
 from conicbundle.linalg.eigen.subspace import new_directions
 from conicbundle.linalg.rows import MatrixRows, Rows
 from conicbundle.linalg.svec import smat, svec
-from conicbundle.lowrank.ascent import ascended_with
-from conicbundle.lowrank.lagrangian import Lagrangian, Linearisation
-from conicbundle.lowrank.rank import with_orthogonal_columns
-from conicbundle.lowrank.stopping import Stop
+from conicbundle.lowrank.lagrangian import Linearisation
+from conicbundle.lowrank.rank import rank_of, with_orthogonal_columns
 from conicbundle.runtime.archive import pack_matrix, unpack_matrix
 from conicbundle.runtime.arrays import Floats, Sparse, have_same_pattern
 from conicbundle.subproblem.cones.nonnegative import NonnegativeCone
@@ -36,8 +35,8 @@ from conicbundle.subproblem.problem import Block
 
 # With fewer variables, the subspace alone finds the solution in a few bundle steps.
 FEWEST_VARIABLES = 100
-# A step of the bundle method disturbs the Lagrangian's gradient, and the ascent leaves this share.
-LEFT, MOST_STEPS = 0.04, 80
+# So many go into finding the weight and into the termination test, with any model.
+USUAL_NULL_STEPS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +96,8 @@ class SpectralModel(Model):
     """The whole X of the last subproblem, with a factor of orthogonal columns."""
     affordable: float = math.inf
     """The flops of a subproblem beyond which the model gives up its subspace, where it can."""
+    null_steps: int = 0
+    """Those of the whole run."""
 
     @classmethod
     def empty(
@@ -156,12 +157,19 @@ class SpectralModel(Model):
     ) -> "SpectralModel":
         assert isinstance(evaluation, SpectralEvaluation)
         newest = evaluation.vectors[:, :1].copy()
+        null_steps = self.null_steps + (not descent)
         if self.is_factored:
-            return replace(self, newest=newest, ritz_vectors=evaluation.vectors)
+            return replace(
+                self, newest=newest, ritz_vectors=evaluation.vectors, null_steps=null_steps
+            )
         model = replace(self, solution=None) if weights is None else self._compressed(weights)
         ritz_vectors = evaluation.weighted_vectors(model.sizes.block)
         basis = self._joined(model.basis, ritz_vectors, model.sizes.add)
-        return replace(model, basis=basis, newest=newest, ritz_vectors=ritz_vectors)
+        if not self._ascends and model.sizes.nearly_fill(order := self.function.order):
+            basis = self._joined(basis, self.function.admissible(np.eye(order)))
+        return replace(
+            model, basis=basis, newest=newest, ritz_vectors=ritz_vectors, null_steps=null_steps
+        )
 
     @property
     def can_look_ahead(self) -> bool:
@@ -170,7 +178,9 @@ class SpectralModel(Model):
 
     @property
     def _ascends(self) -> bool:
-        return self.function.size >= FEWEST_VARIABLES and not self.function.is_crowded
+        """Not with more variables than X has entries: few of them move, and it would read all."""
+        function = self.function
+        return FEWEST_VARIABLES <= function.size <= function.order**2 and not function.is_crowded
 
     def function_of_y(self, argument: Argument) -> MatrixFunction:
         return self.function if argument.is_identity else ComposedFunction(self.function, argument)
@@ -179,7 +189,7 @@ class SpectralModel(Model):
         self,
         weights: Weights,
         argument: Argument,
-        lagrangian: Lagrangian,
+        dual: Dual,
         deadline: float,
         *,
         alone: bool,
@@ -187,7 +197,7 @@ class SpectralModel(Model):
         """The model around a better aggregate for the next step, and that gradient's change.
 
         The weights are the last solution's, whether or not the model was updated with them. Unless
-        the model is `alone` in the subproblem, the Lagrangian's b has that solution's gradient.
+        the model is `alone` in the subproblem, the dual's b has that solution's gradient.
         """
         model = self if self.solution else self._compressed(weights)
         last, seeds = model.solution, self.ritz_vectors
@@ -195,22 +205,32 @@ class SpectralModel(Model):
         assert seeds is not None
         before = last.in_y(argument)
         if not alone:
-            lagrangian = lagrangian._replace(b=lagrangian.b - before.gradient)
-        stop = Stop(LEFT, MOST_STEPS)
-        factor = ascended_with(lagrangian, last.matrix.factor, before, seeds, deadline, stop)
-        order = model.sizes.keep + model.sizes.add
-        is_factored = alone and self.function.size * order**4 / 4 > self.affordable
+            dual = dual.less(before.gradient)
+        factor = dual.ascended(last.matrix.factor, before, seeds, deadline)
+        is_factored = alone and not model._affords_subspace(dual.is_constrained, factor)
         found = Aggregate.of(self.function, factor, self.support if is_factored else None)
         after = found.in_y(argument)
-        if lagrangian.value(after) <= lagrangian.value(before):
+        if dual.gain(before, after) <= 0:
             return self.with_ritz_vectors(), 0.0
         model, change = replace(model, ritz_vectors=None), after.gradient - before.gradient
         if is_factored:
             return replace(model, basis=factor[:, :0], aggregate=found, solution=found), change
-        head, tail = np.hsplit(factor, [model.sizes.keep])
-        basis = self._joined(new_directions(head[:, :0], head), seeds, model.sizes.add // 2)
+        # Where V has fewer columns alive than the subspace keeps, the last subspace fills the room.
+        # The subproblem can then move V along its last change, as LOBPCG does.
+        alive = min(model.sizes.keep, rank_of(np.vecdot(factor.T, factor.T)))
+        head, tail = np.hsplit(factor, [alive])
+        basis = new_directions(head[:, :0], head)
+        basis = self._joined(basis, model.basis[:, : model.sizes.keep - alive])
+        basis = self._joined(basis, seeds, model.sizes.add // 2)
         rest = Aggregate.of(self.function, tail, self.support) if tail.any() else model.aggregate
         return replace(model, basis=basis, aggregate=rest), change
+
+    def _affords_subspace(self, is_constrained: bool, factor: Floats) -> bool:
+        """Under constraints it is dear, and has to wait until null steps have cost as much."""
+        if is_constrained and 0 < self.affordable < math.inf:
+            wasted = (self.null_steps - USUAL_NULL_STEPS) * ascent_flops(self.function, factor)
+            return self.sizes.constrained_flops(self.function.size) <= wasted
+        return self.sizes.gram_flops(self.function.size) <= self.affordable
 
     def with_ritz_vectors(self) -> "SpectralModel":
         """The model of the plain method, which is sure to gain from the last evaluation."""
@@ -222,7 +242,7 @@ class SpectralModel(Model):
     def _with_factor(self, factor: Floats) -> "SpectralModel":
         factor = with_orthogonal_columns(self.function.admissible(factor))
         whole = Aggregate.of(self.function, factor, self.support)
-        return replace(self, basis=factor[:, :0], aggregate=whole, solution=whole, affordable=0)
+        return replace(self, basis=factor[:, :0], aggregate=whole, solution=whole)
 
     def _compressed(self, weights: Weights) -> "SpectralModel":
         """The model on the solution's leading directions, with the others in the aggregate."""
@@ -314,7 +334,7 @@ class SpectralModel(Model):
         return replace(self, aggregate=aggregate) if fits else self
 
     def state(self) -> dict[str, Any]:
-        state = {"basis": self.basis, "sizes": self.sizes._asdict()}
+        state = {"basis": self.basis, "sizes": self.sizes._asdict(), "null_steps": self.null_steps}
         if self.aggregate is None:
             return state
         constant, gradient, matrix = self.aggregate
@@ -325,7 +345,9 @@ class SpectralModel(Model):
 
     def restored(self, state: Mapping[str, Any]) -> "SpectralModel":
         sizes = Sizes(**{name: np.asarray(value).item() for name, value in state["sizes"].items()})
-        model = replace(self, basis=state["basis"], sizes=sizes)
+        model = replace(
+            self, basis=state["basis"], sizes=sizes, null_steps=int(state.get("null_steps", 0))
+        )
         if "gradient" not in state:
             return model
         if not model.basis.size:

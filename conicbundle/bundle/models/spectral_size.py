@@ -14,6 +14,7 @@ FIRST_RANK = 6
 MOST_RESERVE = 8
 # Eigenvalues below this share of the largest do not count towards the rank.
 NEGLIGIBLE = 0.03
+NEWTON_SYSTEMS, SYSTEM_OVERHEAD = 12, 1e8
 
 
 class Sizes(NamedTuple):
@@ -31,17 +32,33 @@ class Sizes(NamedTuple):
         return min(MOST_RESERVE, self.steps / 5)
 
     @property
+    def _margin(self) -> int:
+        """Room for the rank to rise. Beside a simple eigenvalue, one direction is enough."""
+        return min(4, 2 * self.rank - 1)
+
+    @property
     def keep(self) -> int:
-        return int(self.rank + 4 + self._reserve)
+        return int(self.rank + self._margin + self._reserve)
 
     @property
     def add(self) -> int:
-        return int(0.7 * self.rank + 3 + self._reserve / 2)
+        return int(0.7 * self.rank + min(3, 1 + self.rank) + self._reserve / 2)
 
     @property
     def block(self) -> int:
         """The Ritz vectors to compute, among which the added directions are chosen."""
-        return int(self.rank + 4 + self._reserve / 2)
+        return int(self.rank + self._margin + self._reserve / 2)
+
+    def gram_flops(self, variables: int) -> float:
+        return variables * (self.keep + self.add) ** 4 / 4
+
+    def constrained_flops(self, variables: int) -> float:
+        """Of a subproblem with bounds or rows, whose Newton systems each need a new Gram matrix."""
+        return NEWTON_SYSTEMS * (self.gram_flops(variables) + SYSTEM_OVERHEAD)
+
+    def nearly_fill(self, order: int) -> bool:
+        """Whether the whole space, whose model is exact, has at most three times the rows."""
+        return order**2 <= 3 * (self.keep + self.add) ** 2
 
     def updated(self, values: Floats, earlier: Floats, shrinkage: float) -> "Sizes":
         """From the falling eigenvalues of the last two interior point iterates.
