@@ -6,12 +6,15 @@ subproblem", a step is this.
 
 1. The subproblem gives the candidate y = argmin {W(y) + (u/2)·‖y − ŷ‖²: y in C}, and the aggregate
    minorant ω(y) = f(ŷ) − ε + gᵀ(y − ŷ), a convex combination of the model's.
-2. The termination test (termination.py) ends the run if ε + ‖g‖·R ≤ tolerance, or if ω proves
-   a lower bound (bound.py) within the tolerance.
-3. The oracles evaluate f(y). The descent test is f(ŷ) − f(y) ≥ κ·(f(ŷ) − ω(y)). If it holds, y
-   becomes the centre in a descent step. If not, the centre stays in a null step.
+2. The termination test (termination.py) is ε + ‖g‖·R ≤ tolerance. Once it holds, the next steps
+   are probes: longer ones that try to refute the estimate R. If none does, or if ω proves a lower
+   bound (bound.py) within the tolerance, the run ends.
+3. The oracles evaluate f(y); for cutting planes, y may first be drawn towards ŷ. The descent test
+   is f(ŷ) − f(y) ≥ κ·(f(ŷ) − ω(y)). If it holds, y becomes the centre in a descent step. If not,
+   the centre stays in a null step.
 4. The next model holds ω and the minorant at y, which is all that convergence needs.
-5. The proximity control (proximity.py) sets the next weight u, after Helmberg and Kiwiel.
+5. The proximity control (proximity.py) sets the next weight u: by Kiwiel's rule for models with
+   cones, and for cutting planes so that ε and ‖g‖·R stay alike.
 
 The norm is that of a variable metric (proximal.py).
 """
@@ -168,23 +171,17 @@ class Engine:
                 continue
             if test.is_closing:  # The oracles' error is part of the gap.
                 tolerance = max(tolerance - function.error, tolerance / 10)
-            weight = test.next_weight(
-                proposal,
-                tolerance,
-                self.proximal.weight.value,
-                self._recent.distance,
-                self._is_gap_closed(proposal),
-            )
-            if weight is None:
+            weight, distance = self.proximal.weight.value, self._recent.distance
+            if test.ends_run(proposal, tolerance, weight, distance, self._is_gap_closed(proposal)):
                 if status := self._confirm_optimum(limits):
                     return status
-            elif weight < proposal.weight:
-                self._solve_next_with(weight)
+            elif not test.is_worth_a_call(proposal, tolerance):
+                self._solve_next_with(test.lower_weight(proposal, tolerance))
             elif proposal.is_usable and self._try_candidate(proposal, limits):
                 return self._diagnosis()
             else:
                 # A shorter step makes for an easier subproblem, and overflows less.
-                self._solve_next_with(10 * weight)
+                self._solve_next_with(10 * proposal.weight)
                 failures += 1
         return self._confirm_optimum(limits)
 

@@ -37,27 +37,29 @@ class Proposal:
         unit: float,
     ) -> None:
         self.assembly, self.ground_set, self.solution = assembly, ground_set, solution
-        self.weight, self._unit, self._bend = weight, unit, 0.0
+        self.weight, self._unit = weight, unit
         self._weights: list[Weights] = []
-        self._turn: Floats | None = None
-        """What the step adds to the quadratic term's gradient."""
+        self._second_order = 0.0
+        """½·dᵀQd, for the step d and the quadratic term's Hessian Q."""
+        self._gradient_change: Floats | None = None
+        """What the step adds to that term's gradient."""
         if (hessian := assembly.objective.hessian) is None:
-            slope, below = solution.slope, 0.0
+            slope, tangent_error = solution.slope, 0.0
         else:
-            self._turn, below = solution.tangent(hessian)
-            self._bend = hessian.norm_squared(solution.d) / 2
+            self._gradient_change, tangent_error = solution.tangent(hessian)
+            self._second_order = hessian.norm_squared(solution.d) / 2
             slope = metric.dual_norm_squared(self.gradient)
-        self.decrease = solution.decrease - self._bend
-        self.error = max(0.0, solution.error + below)
+        self.decrease = solution.decrease - self._second_order
+        self.error = max(0.0, solution.error + tangent_error)
         self.gradient_norm = math.sqrt(slope * weight)
         self.nominal_decrease = self.error + slope
 
     @cached_property
     def gradient(self) -> Floats:
         solution = self.solution
-        if self._turn is None:
+        if self._gradient_change is None:
             return solution.gradient
-        return solution.gradient + self._turn * solution.problem.free
+        return solution.gradient + self._gradient_change * solution.problem.free
 
     def candidate(self, share: float) -> Floats:
         """The point after this share of the step."""
@@ -68,8 +70,8 @@ class Proposal:
         """All parts lie above their aggregates, so one above its level denies `enough` decrease."""
         assembly, changes = self.assembly, self.assembly.aggregate_changes(self.solution, share)
         linear = share * float(assembly.objective.linear @ self.solution.d)
-        hoped = -sum(changes.tolist()) - linear - share**2 * self._bend
-        return assembly.values() + changes + (hoped - enough)
+        predicted = -sum(changes.tolist()) - linear - share**2 * self._second_order
+        return assembly.values() + changes + (predicted - enough)
 
     @property
     def weights(self) -> list[Weights]:
@@ -141,8 +143,8 @@ class Proposal:
     def bound_multipliers(self) -> Floats:
         solution, problem = self.solution, self.solution.problem
         unbalanced = solution.model_gradient + solution.s @ problem.steps.matrix
-        if self._turn is not None:
-            unbalanced += self._turn
+        if self._gradient_change is not None:
+            unbalanced += self._gradient_change
         return -np.where(problem.free, solution.bound_force, unbalanced)
 
 

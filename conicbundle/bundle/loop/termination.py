@@ -20,7 +20,8 @@ from collections.abc import Callable
 
 from conicbundle.bundle.loop.proposal import Proposal, Step
 
-# R = max(STEPS_AHEAD · ‖g‖/u, MARGIN · the distance that the centre has come of late).
+# R = max(STEPS_AHEAD·‖g‖/u, MARGIN·D, the step itself) for the proximity control's weight u, where
+# D is the distance that the centre has come of late.
 STEPS_AHEAD, MARGIN = 10.0, 1.6
 # A step that predicts less than this share of the tolerance is not worth a call.
 NEGLIGIBLE = 0.02
@@ -67,46 +68,44 @@ class TerminationTest:
         """A candidate is evaluated only if more than this is predicted for it."""
         return tolerance * (CLOSED if self.is_closing else 1 if self.is_probing else NEGLIGIBLE)
 
-    def next_weight(
+    def ends_run(
         self,
         proposal: Proposal,
         tolerance: float,
         weight: float,
         distance: float,
         is_gap_closed: bool | None = None,
-    ) -> float | None:
-        """The proposal's own weight to evaluate it, a lower one to solve again, or None to stop.
+    ) -> bool:
+        """Make the test. The run ends once no candidate is left that could refute or pass it.
 
-        `weight` is the proximity control's, and `distance` how far the centre has come of late.
-        `is_gap_closed` is None if there is no gap to close.
+        `weight` is the proximity control's u, and `distance` is D. `is_gap_closed` is None if there
+        is no gap to close.
         """
         if is_gap_closed and self._is_flat(proposal):
             self.passed, self.is_probing = proposal, True
-            return None
+            return True
         error, norm, least_weight = proposal.error, proposal.gradient_norm, LEAST_WEIGHT * weight
         radius = max(STEPS_AHEAD * norm / weight, MARGIN * distance, norm / proposal.weight)
-        if proposal.weight <= least_weight and proposal.is_flat_up_to_rounding:
+        is_longest_step = proposal.weight <= least_weight
+        if is_longest_step and proposal.is_flat_up_to_rounding:
             norm = 0.0
         if error + norm * radius <= tolerance and self._is_flat(proposal):
-            self.passed, self.is_probing = proposal, True
-            if is_gap_closed is not None and not self.closing_steps:
-                self.closing_steps = max(CLOSING_EFFORT * self._steps, FEW_STEPS)
-                self._last_closing_step = self._steps + self.closing_steps
-            self.is_closing = self._steps < self._last_closing_step
+            self._pass(proposal, has_gap=is_gap_closed is not None)
 
         is_solved = proposal.solution.converged
         if self.is_probing and not (self.is_closing and is_solved):
             holds_for_any_step = error + norm**2 / least_weight <= tolerance
             if holds_for_any_step or self._probes >= PROBES or not is_solved:
-                return None
-        least = max(self.least_decrease(tolerance), proposal.rounding) if is_solved else tolerance
-        if proposal.nominal_decrease > least:
-            return proposal.weight
-        if proposal.weight <= least_weight:
-            return None
-        # For the same g, this makes ‖g‖²/u three times the least decrease.
-        lower = norm**2 / (3 * least)
-        return min(max(lower, proposal.weight / 1e4), proposal.weight / 4)
+                return True
+        return is_longest_step and not self.is_worth_a_call(proposal, tolerance)
+
+    def is_worth_a_call(self, proposal: Proposal, tolerance: float) -> bool:
+        return proposal.nominal_decrease > self._least_worth(proposal, tolerance)
+
+    def lower_weight(self, proposal: Proposal, tolerance: float) -> float:
+        """The weight at which, for the same g, ‖g‖²/u is three times what is worth a call."""
+        weight = proposal.gradient_norm**2 / (3 * self._least_worth(proposal, tolerance))
+        return min(max(weight, proposal.weight / 1e4), proposal.weight / 4)
 
     def observe(self, step: Step) -> None:
         self._steps += 1
@@ -115,6 +114,18 @@ class TerminationTest:
         elif self.is_probing:
             self.is_closing = self._steps < self._last_closing_step
             self._probes += min(max(-step.achieved / (STEEP * step.predicted), 0.1), 1)
+
+    def _pass(self, proposal: Proposal, *, has_gap: bool) -> None:
+        self.passed, self.is_probing = proposal, True
+        if has_gap and not self.closing_steps:
+            self.closing_steps = max(CLOSING_EFFORT * self._steps, FEW_STEPS)
+            self._last_closing_step = self._steps + self.closing_steps
+        self.is_closing = self._steps < self._last_closing_step
+
+    def _least_worth(self, proposal: Proposal, tolerance: float) -> float:
+        if not proposal.solution.converged:
+            return tolerance
+        return max(self.least_decrease(tolerance), proposal.rounding)
 
     def _is_flat(self, proposal: Proposal) -> bool:
         return self._gradient_tol is None or abs(proposal.gradient).max() <= self._gradient_tol
