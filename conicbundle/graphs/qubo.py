@@ -197,7 +197,8 @@ class _Solve:
         value = float(model.value_at(x)) + 0.0
         shared = ("status", "message", "certified", "gap", "method", "iterations", "nodes")
         fields = {name: getattr(relaxation, name) for name in shared}
-        fields |= (relaxed := self._enclosure(value, relaxation.upper_bound))
+        fields |= self._enclosure(value, relaxation.upper_bound)
+        saved = relaxation._arrays()
         if (reduced := self._reduced) and reduced.bound < math.inf:
             if reduced.bound <= relaxation.upper_bound:
                 fields |= self._enclosure(value, reduced.bound)
@@ -216,7 +217,8 @@ class _Solve:
             history=[*map(self._history_row, relaxation.history)],
             relaxation=relaxation,
             _kind=form.kind,
-            _relaxed=relaxed | {"certified": relaxation.certified},
+            _relaxed=self._enclosure(value, saved["upper_bound"])
+            | {"certified": saved["certified"]},
         )
 
     def _enclosure(self, value: float, heaviest: float) -> dict[str, float]:

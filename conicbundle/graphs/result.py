@@ -1,6 +1,6 @@
 """What `maxcut` and `bisection` return."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -60,13 +60,17 @@ class GraphResult(BoundsResult):
     cut_signs: NDArray[np.int8] | None = field(default=None, repr=False, metadata=SAVED)
     cut_multipliers: Floats | None = field(default=None, repr=False, metadata=SAVED)
     flows: FlowProof | None = field(default=None, repr=False)
+    _relaxed: Mapping[str, Any] | None = field(default=None, repr=False)
 
     def _arrays(self) -> dict[str, Any]:
-        """The flows are too large for a solution, whose `lower_bound` is always that of its y."""
-        if (proof := self.flows) is None:
-            return super()._arrays()
-        own = {"lower_bound": proof.semidefinite, "certified": proof.semidefinite_is_certified}
-        return super()._arrays() | own | {"flow_bound": proof.bound}
+        """With the bound that y proves. A better one from flows or a tree is only named."""
+        arrays = super()._arrays()
+        if (proof := self.flows) is not None:
+            own = {"lower_bound": proof.semidefinite, "certified": proof.semidefinite_is_certified}
+            return arrays | own | {"flow_bound": proof.bound}
+        if self._relaxed is not None:
+            return {**arrays, **self._relaxed, "best_bounds": [self.lower_bound, self.upper_bound]}
+        return arrays
 
     def _table(self) -> dict[str, Sequence[Any]]:
         return {"vertex": self.labels, "side": self.side.tolist()}

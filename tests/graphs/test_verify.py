@@ -140,9 +140,27 @@ def test_a_saved_solution(solver, spec, options, verified, tmp_path):
             verified(arrays | {"cut_signs": abs(arrays["cut_signs"])}, graph)
 
 
-def test_the_saved_solution_of_a_tree_points_to_the_proof(proof, tmp_path):
-    proof[0].save(tmp_path / "saved.npz")
-    assert "needs its proof" in cb.verify(GRAPH, tmp_path / "saved.npz").message
+@pytest.mark.parametrize("solver", [cb.maxcut, cb.bisection])
+@pytest.mark.parametrize("options", [{}, {"method": "bundle"}, {"cuts": "metric"}, {"max_iter": 0}])
+@pytest.mark.parametrize("scale", [1, 0.1, np.pi])
+def test_the_saved_solution_of_a_tree_claims_what_its_y_proves(solver, options, scale, tmp_path):
+    adjacency, path = scale * cb.rudy("-rnd_graph 30 20 1").adjacency, tmp_path / "saved.npz"
+    result = solver(adjacency, exact=True, **options)
+    result.save(path)
+    found = cb.verify(adjacency, path)
+    assert found, found.message
+    assert "needs its proof" in found.message
+    assert found.lower_bound - 1e-9 <= result.cut <= found.upper_bound + 1e-9
+    assert np.load(path)["best_bounds"].tolist() == [result.lower_bound, result.upper_bound]
+
+
+def test_the_saved_point_of_an_exact_model_holds(tmp_path):
+    Q = np.random.default_rng(0).integers(-9, 10, (40, 40))
+    result = cb.qubo(Q, exact=True)
+    result.save(tmp_path / "saved.npz")
+    found = cb.verify(Q, tmp_path / "saved.npz")
+    assert found, found.message
+    assert found.lower_bound < found.value == np.load(tmp_path / "saved.npz")["best_bounds"][0]
 
 
 def test_other_files_are_refused(tmp_path):

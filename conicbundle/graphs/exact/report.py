@@ -122,11 +122,15 @@ class Report:
 
     def _dual_point(self, plain: GraphResult | None) -> dict[str, Any]:
         """The relaxation's, or else the diagonally dominant one. The tree's is in its proof."""
+        end = "upper_bound" if self._balance is None else "lower_bound"
         if plain is not None:
-            return {name: getattr(plain, name) for name in _DUAL_ARRAYS}
+            saved = plain._arrays()
+            relaxed = {end: saved[end], "certified": saved["certified"]}
+            return {name: getattr(plain, name) for name in _DUAL_ARRAYS} | {"_relaxed": relaxed}
         problem, units = self._units.problem, self._units
         y = units.sense * units.grid.unit / 2 * problem.at_vertices(np.maximum(problem.weights, 0))
-        return {"y": y, "t": None if self._balance is None else 0.0}
+        relaxed = {end: units.bound(problem.positive_weight), "certified": True}
+        return {"y": y, "t": None if self._balance is None else 0.0, "_relaxed": relaxed}
 
 
 def _phase(nodes: int, seconds: float, gap: float) -> PhaseRecord:

@@ -125,8 +125,6 @@ class Claims:
             fault = self._wrong_cut(float(file["cut"]))
         elif not sense * (self._outwards(bound) - claimed) <= room:
             fault = self._weak_bound(bound, claimed)
-            if file["V"].shape[1] == 1:
-                fault += "; the bound of an exact solve needs its proof, and not the saved solution"
         elif "shrinkage" not in file and not sense * (claimed_primal - primal) <= room:
             fault = f"V has the value {primal:.12g}, but the file claims {claimed_primal:.12g}"
         return self._result(fault, primal, bound, 1)
@@ -159,6 +157,8 @@ class Claims:
         if self._sense < 0:
             sizes = "the file's vertex weights" if "vertex_weights" in self._file else "vertices"
             problem = f"sides that differ by at most {self._difference:.10g} in {sizes}"
+        if "best_bounds" in self._file:
+            problem += "; the bound of an exact solve needs its proof, and not the saved solution"
         lower, upper = (primal, self._outwards(bound))[:: self._sense]
         return Verification(
             success=fault is None,
