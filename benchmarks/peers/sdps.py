@@ -59,7 +59,7 @@ def _run(
             process = run_with_cpu_limit(command, goal.time_limit + PYTHON_START_SECONDS, ROOT)
         else:
             told = (
-                _tolerance_arguments(name, command[0], folder, goal.tol) if tells_tolerance else []
+                tolerance_arguments(name, command[0], folder, goal.tol) if tells_tolerance else []
             )
             command = [command[0], str(path), *told, *command[1:]]
             process = run_with_cpu_limit(command, goal.time_limit, folder)
@@ -74,7 +74,7 @@ def _run(
     return Run(seconds, reached, note="" if reached else f"off by {error:.0e}")
 
 
-def _tolerance_arguments(name: str, program: str, folder: Path, tol: float) -> list[str]:
+def tolerance_arguments(name: str, program: str, folder: Path, tol: float) -> list[str]:
     """CSDP takes none, but looks for a file in the folder where it runs."""
     if name == "csdp":
         (folder / "param.csdp").write_text(f"axtol={tol}\natytol={tol}\nobjtol={tol}\n")

@@ -7,7 +7,7 @@ from benchmarks.harness import Run
 from benchmarks.peers import annealer
 from benchmarks.suite.row import Answer, Row
 from benchmarks.workloads import penalties
-from benchmarks.workloads.public import BEST_CUTS, present
+from benchmarks.workloads.public import RECORD_CUTS, present
 
 PEERS_TIME = 3  # as a multiple of ours
 OPTIONS = {"tol": 1e-3, "threads": 1}
@@ -68,5 +68,5 @@ GENERATED = [
 
 
 def public(data):
-    for name, path in present(data, BEST_CUTS).items():
-        yield cut_row(f"cut-{name}", partial(cb.read_graph, path), BEST_CUTS[name])
+    for name, path in present(data, RECORD_CUTS).items():
+        yield cut_row(f"cut-{name}", partial(cb.read_graph, path), RECORD_CUTS[name])

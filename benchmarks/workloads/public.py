@@ -35,7 +35,7 @@ MAXCUT = {
     "w01_100.0": 740.883268,
 }
 # The best known cuts, as published.
-BEST_CUTS = {
+RECORD_CUTS = {
     "G1": 11624,
     "G6": 2178,
     "G11": 564,
