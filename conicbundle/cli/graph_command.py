@@ -19,6 +19,7 @@ from conicbundle.runtime.status import CUT_SHORT
 if TYPE_CHECKING:
     from conicbundle.graphs.graph import Graph
     from conicbundle.graphs.options import GraphOptions
+    from conicbundle.graphs.phases.phase import PhaseRecord
     from conicbundle.graphs.result import GraphResult
 
 PASSED_ON = (
@@ -26,7 +27,7 @@ PASSED_ON = (
     "search_time",
     *("checkpoint", "checkpoint_interval", "resume", "exact", "proof"),
 )
-ITERATIONS = {"low-rank": "iterations", "flows": "sweeps", "branch-and-cut": "nodes"}
+ITERATIONS = {"low-rank": "iteration", "flows": "sweep", "branch-and-cut": "node"}
 MOST_VERTICES_FOR_A_TREE = 150  # that is likely to end soon
 FAR = 0.05  # of the cut, between it and the bound
 CONNECTING_SECONDS = 10
@@ -149,11 +150,13 @@ def distance_from_best(value: float, bound: float, *, is_best: bool, certified: 
     return f"{'at most' if certified else 'probably at most'} {float(shown):g}{share} from the best"
 
 
+def _work_in(phase: "PhaseRecord") -> str:
+    count, unit = phase["iterations"], ITERATIONS.get(phase["name"], "step")
+    return f"{phase['name']}: {count} {unit}{'s' * (count != 1)}"
+
+
 def work_of(result: "GraphResult") -> dict[str, str]:
-    phases = ", ".join(
-        f"{phase['name']}: {phase['iterations']} {ITERATIONS.get(phase['name'], 'steps')}"
-        for phase in result.phases
-    )
+    phases = ", ".join(map(_work_in, result.phases))
     return {"method": phases or result.method, "seconds": listed_times(result.seconds)}
 
 
