@@ -22,7 +22,7 @@ from conicbundle.runtime.arrays import Floats
 from conicbundle.runtime.threads import blas_threads_for
 
 FIRST_INSPECTION = 60  # iterations after the start, or after new columns
-# After so many iterations, an infeasibility that doubling them does not lower is due to rounding.
+# After so many iterations, an error that doubling them does not lower is beyond this ascent.
 ITERATIONS_TO_SETTLE = 500
 MOST_RANK_INCREASES = 10
 POLISHING_ITERATIONS = 200
@@ -65,7 +65,9 @@ class LowRankPhase(Phase):
         found = ascent.inspect()
         factor, value, rank = found.estimate.factor, found.estimate.value, found.rank
         allowed = enclosure.allowed_gap(value)
-        self._infeasibilities.append((self.iterations, found.infeasibility))
+        # While V lacks balance, its value moves by more than the infeasibility accounts for.
+        change, self._value = 0 if self._value is None else abs(value - self._value), value
+        self._errors.append((self.iterations, max(found.infeasibility, change)))
         self.finished = self._is_stuck()
         is_refuted = found.infeasibility <= 0.9 * allowed and not self._offer(found)
         if enclosure.is_closed:
@@ -141,11 +143,12 @@ class LowRankPhase(Phase):
         allowed = self._context.enclosure.allowed_gap(self._form.order)
         self._awaited_residual = self._ascent.residual_at(allowed)
         self._due = self.iterations + FIRST_INSPECTION
-        self._infeasibilities: list[tuple[int, float]] = []
+        self._errors: list[tuple[int, float]] = []
+        self._value: float | None = None
 
     def _is_stuck(self) -> bool:
-        earlier = [each for when, each in self._infeasibilities if 2 * when <= self.iterations]
-        later = [each for when, each in self._infeasibilities if 2 * when > self.iterations]
+        earlier = [each for when, each in self._errors if 2 * when <= self.iterations]
+        later = [each for when, each in self._errors if 2 * when > self.iterations]
         is_due = self.iterations > ITERATIONS_TO_SETTLE
         return is_due and min(later) > 0.7 * min(earlier, default=math.inf)
 

@@ -13,7 +13,7 @@ from conicbundle.graphs.options import Options
 from conicbundle.graphs.phases.low_rank import LowRankPhase
 from conicbundle.graphs.phases.phase import Context, Phase, PhaseRecord, Report
 from conicbundle.graphs.phases.schedule import Schedule
-from conicbundle.graphs.relaxation.certifier import Certifier
+from conicbundle.graphs.relaxation.certifier import MOST_ATTEMPTS, Certifier
 from conicbundle.graphs.relaxation.enclosure import Enclosure, FlowDual
 from conicbundle.graphs.relaxation.flows import Flows
 from conicbundle.graphs.relaxation.problem import Relaxation
@@ -146,12 +146,18 @@ class Run:
         )
 
     def _close_if_rigid(self) -> None:
-        """A single feasible point leaves the methods nowhere to go."""
+        """A single feasible point leaves the methods nowhere to go, so none of them runs."""
         enclosure = self._final.enclosure
-        if (balance := enclosure.relaxation.balance) is not None and balance.is_rigid:
-            found = rigid_solution(enclosure.relaxation.balanced)
-            highest = found.value + enclosure.allowed_gap(found.value) / 2
-            enclosure.offer_dual(self._final.certifier.attempt(found, found.value, highest))
+        if (balance := enclosure.relaxation.balance) is None or not balance.is_rigid:
+            return
+        found = rigid_solution(enclosure.relaxation.balanced)
+        # Its multipliers grow with the spread of the sizes, and the proof's rounding with them.
+        for attempt in range(MOST_ATTEMPTS):
+            highest = found.value + 5**attempt * enclosure.allowed_gap(found.value) / 2
+            if dual := self._final.certifier.attempt(found, found.value, highest):
+                enclosure.offer_dual(dual)
+                self._names = []
+                return
 
     def _context_of(self, name: str) -> Context:
         is_plain = any(name in names for names in PHASES.values())

@@ -17,6 +17,7 @@ Side: TypeAlias = NDArray[np.int8]
 # Fractional weights are rounded, and so are their sums. The sides get this share of the total as
 # room for that, so that the bound holds for every cut that is balanced in exact arithmetic.
 ROOM = 1e-13
+MOST_ENUMERATED = 30  # weights whose most even split is found in some milliseconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,11 +128,24 @@ def _by_differencing(weights: Floats) -> Side:
     heap = [(-weight, vertex) for vertex, weight in enumerate(weights.tolist())]
     heapq.heapify(heap)
     opposed = []
-    while len(heap) > 1:
+    while len(heap) > MOST_ENUMERATED:
         (heavier, kept), (lighter, gone) = heapq.heappop(heap), heapq.heappop(heap)
         heapq.heappush(heap, (heavier - lighter, kept))
         opposed.append((gone, kept))
     side = np.ones(len(weights), dtype=np.int8)
+    side[[vertex for _, vertex in heap]] = _most_even(np.array([-left for left, _ in heap]))
     for gone, kept in reversed(opposed):
         side[gone] = -side[kept]
     return side
+
+
+def _most_even(weights: Floats) -> Side:
+    """Horowitz and Sahni: each signed sum of one half meets the nearest of the other half."""
+    halves = np.array_split(weights, 2)
+    signs = [1 - 2 * (np.arange(2 ** len(w))[:, None] >> np.arange(len(w)) & 1) for w in halves]
+    first, second = (rows @ half for rows, half in zip(signs, halves, strict=True))
+    # The sums come in pairs of opposite sign, so it is enough to look upwards.
+    order = np.argsort(second)
+    nearest = order[np.minimum(np.searchsorted(second[order], first), len(order) - 1)]
+    best = np.argmin(abs(first - second[nearest]))
+    return np.append(signs[0][best], -signs[1][nearest[best]]).astype(np.int8)
