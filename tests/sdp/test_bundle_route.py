@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.linalg import null_space
 
 import conicbundle as cb
 from conicbundle.lowrank.polish import Polish
 from conicbundle.runtime.progress import Progress
 from conicbundle.sdp import completion, forecast
-from tests.sdp.problems import edge, odd_cycle_theta, sampled
+from tests.sdp.problems import Dense, edge, odd_cycle_theta, sampled, symmetric
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -135,3 +136,19 @@ def test_a_problem_without_a_cost(count):
     result = cb.solve_sdp(cb.SemidefiniteProgram(0 * dense.C, dense.A, dense.b), method="bundle")
     assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-6))
     assert dense.values(result.X[0].toarray()) == pytest.approx(dense.b, abs=1e-4)
+
+
+@pytest.mark.parametrize("n", [5, 9, 31])
+@pytest.mark.parametrize("kind", ["balance", "row", "triples"])
+def test_constraints_that_hold_x_on_a_face(kind, n):
+    """The reference solves the problem on that face, where it has an interior."""
+    C, units = symmetric(np.random.default_rng(n), n), np.eye(n)
+    triples = [[1, -1, 1] @ units[k : k + 3] for k in range(n // 4)]
+    normals = {"balance": [np.ones(n)], "row": [units[0]], "triples": triples}[kind]
+    diagonal = [np.diag(unit) for unit in units[int(kind == "row") :]]
+    N, b = null_space(np.array(normals)), [1] * len(diagonal)
+    on_face = cb.SemidefiniteProgram(N.T @ C @ N, [N.T @ each @ N for each in diagonal], b)
+    optimum = cb.solve_sdp(on_face, method="barrier", tol=1e-8).objective
+    dense = Dense(C, diagonal + [np.outer(each, each) for each in normals], b + [0] * len(normals))
+    dense.check(result := cb.solve_sdp(dense.problem, method="bundle", max_iter=80))
+    assert result.objective == pytest.approx(optimum, rel=1e-5)

@@ -186,16 +186,23 @@ class StoredMatrices(MatrixFunction):
             return None
         return Curvatures(self.diagonal(y), *self._pattern.weighted_squares(weights))
 
-    def low_rank_excess(self, factor: Floats) -> Floats:
-        """By how much each ‖AᵢV‖² exceeds that of a random V, for the low-rank part of Aᵢ alone.
+    @property
+    def low_rank_owners(self) -> Indices:
+        """For each low-rank vector, the Aᵢ that it belongs to."""
+        return self._lift_owners
 
-        The unit is V's mean squared row, in which a random V has ‖Aᵢ‖². Its missing rows are zero.
+    def image_squares(self, chosen: Indices, factor: Floats) -> Floats:
+        """‖AᵢV‖² for these i, as the sum of those of the sparse part and of each low-rank term.
+
+        The rows that V lacks are zero.
         """
-        lifts = self._lifts[: len(factor)]
-        squares, along = np.vecdot(lifts.T, lifts.T), ((factor.T @ lifts) ** 2).sum(axis=0)
-        along *= len(factor) / (np.vdot(factor, factor) or 1)
-        excess = self._lift_weights**2 * squares * (along - squares)
-        return np.bincount(self._lift_owners, excess, self.size).astype(np.float64)
+        supports, V = self.supports, np.pad(factor, ((0, self.order - len(factor)), (0, 0)))
+        owners = np.repeat(np.arange(self.size), np.diff(supports.starts))
+        rows = np.flatnonzero(np.isin(owners, chosen))
+        parts = supports.matrix[rows] @ supports.lifted(V)
+        lengths = np.append(np.ones(self.order), np.vecdot(self._lifts.T, self._lifts.T))
+        squares = np.vecdot(parts, parts) * lengths[supports.numbers[rows]]
+        return np.bincount(owners[rows], squares, self.size)[chosen].astype(np.float64)
 
     @cached_property
     def _dense_stack(self) -> DenseStack:

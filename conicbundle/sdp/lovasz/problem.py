@@ -28,7 +28,8 @@ def spectral_form(n: int, ends: Indices) -> SpectralForm:
     function = StoredMatrices(nothing, negated, count, constant_lifts=ones)
     free, norms = np.full(count, np.inf), np.append(n, np.full(count, math.sqrt(2)))
     incidence = sp.csr_array((np.ones(2 * count), (owners, ends.ravel())), (count, n))
-    return SpectralForm(function, np.zeros(count), -free, free, norms, incidence, trace=1.0)
+    b = traces = np.zeros(count)
+    return SpectralForm(function, b, -free, free, norms, incidence, traces, trace=1.0)
 
 
 def block_problem(n: int, ends: Indices) -> BlockProblem:

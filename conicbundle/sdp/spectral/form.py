@@ -14,27 +14,33 @@ import scipy.sparse as sp
 from conicbundle.barrier.problem import Entries as UpperEntries
 from conicbundle.linalg.affine.stored_matrices import StoredMatrices
 from conicbundle.lowrank.problem import EigenvalueProblem
-from conicbundle.runtime.arrays import Floats, Sparse
+from conicbundle.runtime.arrays import Floats, Indices, Sparse
 from conicbundle.runtime.limits import check_time
 from conicbundle.sdp.presolve.scalars import Reduced
 from conicbundle.sdp.spectral.splitting import coefficients_of, constant_of
 
-FLATTEST = 1e-3  # share of its usual curvature, for a low-rank Aᵢ that X is orthogonal to
+# Shares of its usual curvature, for an Aᵢ that X is orthogonal to: by chance, or as bᵢ = 0 demands.
+FLATTEST, FLATTEST_ON_FACE = 1e-3, 1e-9
 LIGHTEST = 0.1  # share of the mean, which each diagonal entry of X counts for at least
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Problem(EigenvalueProblem):
     row_squares: Sparse
+    measured: Indices
 
     def metric_at(self, factor: Floats) -> Floats:
         """The dual's curvature along yᵢ is about ⟨AᵢX, S⁻¹Aᵢ⟩, here for S = I.
 
-        A sparse Aᵢ sees X's diagonal. A low-rank one may hardly see X at all, as in ⟨𝟙𝟙ᵀ, X⟩ = 0.
+        That is ‖AᵢV‖², for which X's diagonal is a guide, except for the `measured` Aᵢ. One like
+        ⟨𝟙𝟙ᵀ, X⟩ = 0 holds X on a face of the cone: AᵢV vanishes, and yᵢ has to grow without end.
         """
         diagonal = np.vecdot(factor, factor)
         metric = self.row_squares @ (diagonal / (diagonal.mean() or 1) + LIGHTEST) / (1 + LIGHTEST)
-        metric *= np.maximum(1 + self.function.low_rank_excess(factor) / self.metric, FLATTEST)
+        if len(chosen := self.measured):
+            exact = self.function.image_squares(chosen, factor) / (diagonal.mean() or 1)
+            least = np.where(self.b[chosen] == 0, FLATTEST_ON_FACE, FLATTEST) * metric[chosen]
+            metric[chosen] = np.maximum(exact, least)
         return np.where(metric > 0, metric, 1)
 
 
@@ -48,6 +54,8 @@ class SpectralForm:
     """The Frobenius norms of C and each Aᵢ."""
     row_squares: Sparse
     """The squared norm of each row of each Aᵢ."""
+    traces: Floats
+    """Those of the Aᵢ."""
     trace: float | None
     """The constant one, if there is one; otherwise the function has the slack's row."""
     identity: Floats | None = None
@@ -76,7 +84,10 @@ class SpectralForm:
         """For the constant trace, or for a bound on it."""
         metric = np.where(self.norms[1:] > 0, self.norms[1:], 1) ** 2
         data = self.function, trace, self.b, self.lower, self.upper, metric
-        return _Problem(*data, self.trace is None, row_squares=self.row_squares)
+        # No semidefinite matrix has a trace below its norm.
+        is_measured = (self.b == 0) & (abs(self.traces) >= 0.999 * self.sizes)
+        measured = np.union1d(np.flatnonzero(is_measured), self.function.low_rank_owners)
+        return _Problem(*data, self.trace is None, row_squares=self.row_squares, measured=measured)
 
     @classmethod
     def of(cls, problem: Reduced, identity: Floats | None) -> "SpectralForm":
@@ -91,7 +102,9 @@ class SpectralForm:
         owners, halves = np.tile(own.matrices - 1, 2), np.tile(_squares(own) / 2, 2)
         rows = np.append(own.rows, own.columns)
         row_squares = sp.csr_array((halves, (owners, rows)), (count, order))
-        return cls(function, problem.b, lower, upper, norms, row_squares, trace, identity)
+        traces = np.bincount(own.matrices - 1, own.values * (own.rows == own.columns), count)
+        data = function, problem.b, lower, upper, norms, row_squares, traces.astype(np.float64)
+        return cls(*data, trace, identity)
 
     def with_data(self, cost: UpperEntries, b: Floats) -> "SpectralForm":
         """The same constraints, with another C and b."""
