@@ -86,6 +86,25 @@ cdef vectorised add_multiple(Py_ssize_t n, double a, const double* x, double* y)
     short_axpy(n, a, x, y)
 
 
+cdef double sampled_sum(
+    Py_ssize_t count, const double* values, const int* rows, const int* columns,
+    const double* square, Py_ssize_t n,
+) noexcept nogil:
+    """Σ valuesₖ · square[rowsₖ, columnsₖ], in four sums that do not wait for each other."""
+    cdef double a = 0, b = 0, c = 0, d = 0
+    cdef Py_ssize_t k = 0
+    while k + 4 <= count:
+        a += values[k] * square[rows[k] * n + columns[k]]
+        b += values[k + 1] * square[rows[k + 1] * n + columns[k + 1]]
+        c += values[k + 2] * square[rows[k + 2] * n + columns[k + 2]]
+        d += values[k + 3] * square[rows[k + 3] * n + columns[k + 3]]
+        k += 4
+    while k < count:
+        a += values[k] * square[rows[k] * n + columns[k]]
+        k += 1
+    return (a + b) + (c + d)
+
+
 cdef class SchurRows:
     """A piece is one constraint's part of one block: Σ value (e_head e_tailᵀ + e_tail e_headᵀ).
 
@@ -95,7 +114,7 @@ cdef class SchurRows:
     """
 
     cdef const int[::1] constraints, heads, tails, blocks
-    cdef const Py_ssize_t[::1] starts, block_starts
+    cdef const Py_ssize_t[::1] starts, first_pieces
     cdef const double[::1] values
     cdef double[:, ::1] u, t, square
     cdef int order
@@ -103,7 +122,7 @@ cdef class SchurRows:
     def __init__(self, int order, constraints, heads, tails, values, starts, blocks, block_starts):
         self.order, self.constraints, self.heads, self.tails = order, constraints, heads, tails
         self.values, self.starts, self.blocks = values, starts, blocks
-        self.block_starts = block_starts
+        self.first_pieces = np.searchsorted(starts, block_starts)
         self.u, self.t, self.square = np.empty((3, 0, order))
 
     def add_rows(
@@ -117,16 +136,16 @@ cdef class SchurRows:
         touch are read. `part` is "whole", "upper" (from the diagonal on) or "diagonal".
         """
         cdef bint leftwards = part == "whole", rightwards = part != "diagonal"
-        cdef Py_ssize_t k, piece, block, begin, end
+        cdef Py_ssize_t k, piece, block, first, last
         cdef int count
         with nogil:
             for k in range(pieces.shape[0]):
                 piece = pieces[k]
                 block = self.blocks[piece]
-                begin = self.block_starts[block] if leftwards else self.starts[piece]
-                end = self.block_starts[block + 1] if rightwards else self.starts[piece + 1]
+                first = self.first_pieces[block] if leftwards else piece
+                last = self.first_pieces[block + 1] if rightwards else piece + 1
                 count = self.combine(piece, inverse, &slots[block * self.order])
-                self.add_row(count, begin, end, &out[targets[k], 0])
+                self.add_row(count, first, last, &out[targets[k], 0])
                 if k % 256 == 255 or self.order * <Py_ssize_t>count > 10000:
                     check_interrupt()
 
@@ -154,9 +173,11 @@ cdef class SchurRows:
         return count
 
     cdef int add_row(
-        self, int count, Py_ssize_t begin, Py_ssize_t end, double* row
+        self, int count, Py_ssize_t first, Py_ssize_t last, double* row
     ) except -1 nogil:
-        cdef Py_ssize_t entry, n = self.order
+        """Add the products with the pieces from `first` up to `last`."""
+        cdef const Py_ssize_t* starts = &self.starts[0]
+        cdef Py_ssize_t entry, piece, n = self.order, begin = starts[first], end = starts[last]
         cdef const int* heads = &self.heads[0]
         cdef const int* tails = &self.tails[0]
         cdef const int* constraints = &self.constraints[0]
@@ -177,7 +198,12 @@ cdef class SchurRows:
                 self.square = np.empty((n, n))
         square = &self.square[0, 0]
         gemm(True, False, n, n, count, 1, u, n, t, n, 0, square, n)
-        for entry in range(begin, end):
-            p, q = heads[entry], tails[entry]
-            row[constraints[entry]] += values[entry] * (square[p * n + q] + square[q * n + p])
+        for p in range(n):
+            for q in range(p + 1):
+                square[p * n + q] = square[q * n + p] = square[p * n + q] + square[q * n + p]
+        for piece in range(first, last):
+            begin, end = starts[piece], starts[piece + 1]
+            row[constraints[begin]] += sampled_sum(
+                end - begin, values + begin, heads + begin, tails + begin, square, n
+            )
         return 0
