@@ -20,7 +20,7 @@ from conicbundle.sdp.presolve.scalars import Reduced
 from conicbundle.sdp.spectral.splitting import coefficients_of, constant_of
 
 # Shares of its usual curvature, for an Aᵢ that X is orthogonal to: by chance, or as bᵢ = 0 demands.
-FLATTEST, FLATTEST_ON_FACE = 1e-3, 1e-9
+FLATTEST, FLATTEST_ON_FACE = 1e-3, 1e-12
 LIGHTEST = 0.1  # share of the mean, which each diagonal entry of X counts for at least
 
 
