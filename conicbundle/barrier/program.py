@@ -92,6 +92,10 @@ class ConeProgram:
         """The time for a factorisation of M, in the flops of a dense one."""
         return _as_dense_flops(self.sparse_schur) if self.sparse_schur else len(self.b) ** 3 / 3
 
+    def rounding(self, y: Floats) -> float:
+        """How far rounding errors may move the eigenvalues of S."""
+        return float(np.finfo(float).eps * (np.append(1, abs(y)) @ self.norms))
+
     def goal(self, tol: float) -> Goal:
         return Goal.of(self.b, self.norms[1:], self.largest_cost, tol, self.constant)
 

@@ -129,5 +129,4 @@ class Record:
         program = self.program
         if program.at(self.y):
             return 0.0
-        rounding = np.finfo(float).eps * float(np.append(1, abs(self.y)) @ program.norms)
-        return float(max(self.shift, rounding)) / (1 + program.largest_cost)
+        return max(self.shift, program.rounding(self.y)) / (1 + program.largest_cost)

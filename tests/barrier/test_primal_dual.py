@@ -145,3 +145,14 @@ def test_a_chain_of_small_blocks_has_a_sparse_schur_complement():
     X = whole([block.toarray() for block in result.X])
     assert A @ X.ravel() == pytest.approx(np.ones(n), abs=1e-5)
     assert np.vdot(C, X) == pytest.approx(n, rel=2e-6)
+
+
+def test_y_stops_growing_once_rounding_would_hide_that_s_is_semidefinite():
+    """X₀₀ = 0 makes the optimum 0, and bᵀy = ε needs a y₀ of about ‖C‖²/ε."""
+    C = np.zeros((4, 4))
+    C[0, 1:] = C[1:, 0] = 1e4
+    problem = SemidefiniteProgram(C, [np.diag(unit) for unit in np.eye(4)], [0, 1, 1, 1])
+    result = solve_sdp(problem, method="barrier", tol=1e-5)
+    assert result.status == "optimal"
+    assert 0 <= result.objective <= 1e-4
+    assert np.finfo(float).eps * result.y.max() <= 1e-5 * 1e4 * 10

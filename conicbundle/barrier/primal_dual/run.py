@@ -42,10 +42,8 @@ class PrimalDualRun:
         """None means that it has stalled."""
         program, best, least, last = self.program, None, math.inf, None
         for last in self._steps(program, warm):
-            if self._shortfall(last) <= 1:
-                solution = self._measure(last)
-                if self.goal.shortfall(solution.accuracy) <= 1:
-                    return BarrierEnding(Status.OPTIMAL, solution)
+            if solution := self._as_solution(last):
+                return BarrierEnding(Status.OPTIMAL, solution)
             if (error := last.accuracy.errors.largest) < least:
                 best, least = last, error
             if max(_infeasibility(last), _unboundedness(last)) >= CONCLUSIVE:
@@ -57,6 +55,22 @@ class PrimalDualRun:
             return self._if_feasible(ray) if last.shift else ray
         if best:
             self._measure(best)
+        return None
+
+    def _as_solution(self, at: Iterate) -> PrimalDualPair | None:
+        """If it meets the goal, or the tolerance with a y so large that rounding begins to hide S.
+
+        Where the optimum is not attained, each further digit would make y larger still.
+        """
+        goal = self.goal
+        if self._shortfall(at) <= 1:
+            solution = self._measure(at)
+            return solution if goal.shortfall(solution.accuracy) <= 1 else None
+        if at.shift <= self._allowed_shift < at.program.rounding(at.y) and goal.tolerates(
+            at.accuracy
+        ):
+            solution = self._measure(at)
+            return solution if goal.tolerates(solution.accuracy) else None
         return None
 
     def _if_feasible(self, ray: BarrierEnding) -> BarrierEnding | None:
