@@ -30,6 +30,11 @@ class Choice:
         self._first_price = math.inf
         """At a weight of one."""
 
+    @property
+    def seconds(self) -> float:
+        """The cost of all that both orders have done."""
+        return self._first.seconds + self._second.seconds
+
     def restart(self) -> None:
         """The errors from now on do not compare with the earlier ones."""
         self._error = math.inf

@@ -22,8 +22,11 @@ class Goal(ABC):
     @abstractmethod
     def judge(self, at: Point) -> Assessment: ...
 
-    def suffices(self, at: Point) -> bool:
-        """Whether the point meets the tolerance, although it falls short of the goal."""
+    def suffices(self, at: Point, *, is_slow: bool) -> bool:
+        """Whether the point meets the tolerance, and the rest of the way to the goal is in vain.
+
+        It `is_slow` if that would add over half to the steps so far.
+        """
         return False
 
     def ending(self, at: Point) -> Status | None:

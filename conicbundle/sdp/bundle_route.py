@@ -23,7 +23,7 @@ from conicbundle.sdp.factored import Factored
 from conicbundle.sdp.result import UNPROVED, Answer
 from conicbundle.sdp.spectral.form import frobenius_norms
 from conicbundle.sdp.spectral.ray import primal_ray
-from conicbundle.sdp.spectral.search import Found, Search
+from conicbundle.sdp.spectral.search import Found, GivesWay, Search
 from conicbundle.sdp.spectral.setup import Setup
 from conicbundle.sdp.spectral.steps import SpectralSteps
 from conicbundle.sdp.warm_start import WarmStart
@@ -96,10 +96,13 @@ class DimacsGoal(Goal):
         shortfall = max(self._goal.shortfall(found), primal, dual, slack / gap)
         return Assessment(shortfall, gap, of_top, row)
 
-    def suffices(self, at: Point) -> bool:
-        """For an objective of about 0, the goal's gap is far below that of the data's own scale."""
-        found = self.accuracy(at)
-        is_zero = abs(found.objective) <= self._goal.least_objective
+    def suffices(self, at: Point, *, is_slow: bool) -> bool:
+        """For an objective of about 0, the goal's gap is far below that of the data's own scale.
+
+        One that is 0 even within that gap has no digit to gain, however fast the steps are.
+        """
+        found, goal = self.accuracy(at), self._goal
+        is_zero = abs(found.objective) <= (goal.least_objective if is_slow else goal.gap(0))
         return is_zero and self._goal.tolerates(found) and self.judge(at).shortfall <= TOLERATED
 
     def ending(self, at: Point) -> Status | None:
@@ -143,10 +146,12 @@ class BundleRoute:
         form, rng = setup.form, np.random.default_rng(seed)
         self._form, self._goal = form, DimacsGoal(setup, goal, as_posed, largest_cost, trace_bound)
         self._progress = Progress(COLUMNS, verbose)
-        first = None
-        if start is not None and start.factor is not None and start.factor[problem.kept].any():
-            first = Start(start.y, start.factor[problem.kept] / self._scales, start.weight)
         self._steps = SpectralSteps(form, goal.tol, trace_bound, "auto", rng, memory)
+        first = None
+        if start is not None and start.factor is not None:
+            factor = start.factor[problem.kept] / self._scales
+            if self._steps.can_start_from(factor):
+                first = Start(start.y, factor, start.weight)
         self._proof = EigenvalueProof(form.function, memory, rng, orderings=orderings)
         self._search = Search(self._steps, self._goal, self._proof, first, self._progress)
         self.description = "the bound on tr X grows as needed"
@@ -159,7 +164,7 @@ class BundleRoute:
         """What has run, or is going to."""
         return "+".join(self._search.methods)
 
-    def solve(self, limits: Limits, gives_way: Callable[[int, float], bool] | None) -> Answer:
+    def solve(self, limits: Limits, gives_way: GivesWay | None) -> Answer:
         answer = self._answer(self._search.run(limits, gives_way))
         if answer.remark != _RUNAWAY:
             return answer

@@ -19,11 +19,13 @@ from conicbundle.linalg.affine.stored_matrices import CROWDED
 FLOPS = 3e10
 BARRIER_STEPS, ASCENT_STEPS = 25, 35
 USUAL_RANK = 32
+STEP_OVERHEAD = 5e-3  # the seconds of a step of the bundle route beside its ascent
 # The barrier method is the surer one, and may take this much longer.
 ALLOWANCE = 2.0
 # If its Schur complement does not fit, it takes over from a stalled search only where it needs at
 # most so long, or so many times as long.
 RESCUE_SECONDS, RESCUE_FACTOR = 100.0, 30.0
+_FEW_FULL = 2  # constraints without a zero, which are searched for one whose entries are all equal
 ROW_FLOPS = 5e4  # what a row of a small block costs in a step, however few its own flops are
 
 
@@ -32,7 +34,7 @@ class Forecast:
     order: int
     constraints: int
     terms: float
-    """The entries of all upper triangles, of which those of C count less."""
+    """The entries of all upper triangles, of which those of C count less, and 𝟙𝟙ᵀ as one row."""
     cubes: float
     """The work of inverting the blocks, which is their cubed orders if they are dense."""
     tol: float
@@ -42,11 +44,15 @@ class Forecast:
 
     @classmethod
     def of(cls, problem: BlockProblem, tol: float) -> Self:
-        matrices, rows, columns, _ = problem.entries
+        matrices, rows, columns, values = problem.entries
         sizes = np.array(problem.block_sizes, dtype=np.float64).clip(min=1)
         if len(rows) < (sizes**2).sum() / 8:
             sizes = 1.0 * np.bincount(component_labels(problem.order, rows, columns))
-        terms = len(matrices) - 0.8 * int(np.count_nonzero(matrices == 0))
+        counts, n = np.bincount(matrices, minlength=1), int(sizes.max())
+        terms = len(matrices) - 0.8 * int(counts[0])
+        for full in 1 + np.flatnonzero(counts[1:] == n * (n + 1) // 2)[:_FEW_FULL]:
+            if not np.ptp(values[matrices == full]):  # Both methods apply 𝟙𝟙ᵀ as a vector.
+                terms -= int(counts[full]) - n
         many = bool(10 * sizes.max() <= problem.order)
         return cls(problem.order, len(problem.b), terms, float((sizes**3).sum()), tol, many)
 
@@ -85,7 +91,7 @@ class Forecast:
     def step_seconds(self, rank: int) -> float:
         lines = rank / 16
         product = 5e-5 + self.terms * (2e-8 + 6e-9 * lines) + 1e-7 * self.order * lines
-        return 5e-3 + ASCENT_STEPS * product
+        return STEP_OVERHEAD + ASCENT_STEPS * product
 
     @property
     def _is_low_rank(self) -> bool:
@@ -106,10 +112,13 @@ class Race:
         """After each step, the time so far and the least ln(error / tolerance)."""
         self.is_lost = False
 
-    def gives_way(self, rank: int, shortfall: float) -> bool:
+    def gives_way(self, rank: int, shortfall: float, work: float | None) -> bool:
         """After a quarter of the barrier method's predicted time T, if more than T is still needed
-        at the rate at which the error has fallen in the second half of the steps."""
-        self._spent += self._at_best.step_seconds(rank)
+        at the rate at which the error has fallen in the second half of the steps.
+
+        `work` is the seconds that the method has counted for the step, if it does count them.
+        """
+        self._spent += self._at_best.step_seconds(rank) if work is None else STEP_OVERHEAD + work
         history, digits = self._least_digits, math.log(max(shortfall, 1))
         history.append((self._spent, min(digits, history[-1][1]) if history else digits))
         (then, before), left = history[(len(history) - 1) // 2], history[-1][1]

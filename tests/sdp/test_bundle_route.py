@@ -9,6 +9,7 @@ import conicbundle as cb
 from conicbundle.lowrank.polish import Polish
 from conicbundle.runtime.progress import Progress
 from conicbundle.sdp import completion, forecast
+from conicbundle.sdp.bundle_route import DimacsGoal
 from tests.sdp.problems import Dense, edge, odd_cycle_theta, sampled, symmetric
 
 
@@ -34,7 +35,7 @@ def test_auto_takes_the_bundle_method_where_it_is_predicted_to_be_faster():
 
 def test_auto_gives_way_to_the_barrier_method(monkeypatch):
     monkeypatch.setattr(forecast, "ALLOWANCE", 0)
-    monkeypatch.setattr(forecast.Forecast, "step_seconds", lambda *_: 0.02)
+    monkeypatch.setattr(forecast, "STEP_OVERHEAD", 0.02)
     dense = odd_cycle_theta(31)
     result = cb.solve_sdp(dense.problem, tol=1e-7)
     dense.check(result, 1e-7)
@@ -152,3 +153,43 @@ def test_constraints_that_hold_x_on_a_face(kind, n):
     dense = Dense(C, diagonal + [np.outer(each, each) for each in normals], b + [0] * len(normals))
     dense.check(result := cb.solve_sdp(dense.problem, method="bundle", max_iter=80))
     assert result.objective == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_proof_of_a_ray_keeps_its_evidence(seed):
+    """X₁₁ = X₀₁ − 1 and X₀₀ = 1 contradict X₁₁ ≥ X₀₁²."""
+    rng, units = np.random.default_rng(seed), np.eye(4)
+    links = [np.diag(units[i]) - edge(4, 0, i).toarray() / 2 for i in (1, 2, 3)]
+    rows = 10 ** rng.uniform(-3, 3, 4)
+    A = [row * each for row, each in zip(rows, [np.diag(units[0]), *links], strict=True)]
+    dense = Dense(1e-4 * symmetric(rng, 4), A, 1e-3 * rows * [1, -1, 0, 0])
+    result = cb.solve_sdp(dense.problem, method="bundle")
+    assert result.status == "unbounded"
+    assert dense.b @ result.y < 0
+    assert np.linalg.eigvalsh(dense.slack(result.y))[0] >= -1e-8 * abs(dense.slack(result.y)).max()
+
+
+def test_an_objective_of_zero_ends_once_the_tolerance_is_met(monkeypatch):
+    sufficed, suffices = [], DimacsGoal.suffices
+
+    def noted(goal, at, *, is_slow):
+        sufficed.append(suffices(goal, at, is_slow=True))
+        return suffices(goal, at, is_slow=is_slow)
+
+    monkeypatch.setattr(DimacsGoal, "suffices", noted)
+    monkeypatch.setattr(Polish, "finished", lambda *_: None)
+    given = sampled(0, rank=2, count=160, fixed_trace=False)
+    y = cb.solve_sdp(given.problem, method="barrier", tol=1e-9).y
+    # The optimal S as the cost leaves the solution as it is, and moves the optimum to 0.
+    dense = Dense(-given.slack(y), list(given.A), given.b)
+    dense.check(result := cb.solve_sdp(dense.problem, method="bundle", tol=1e-4), 1e-4)
+    assert abs(result.objective) <= 1e-4
+    assert sum(sufficed) <= 2
+
+
+def test_a_start_whose_x_has_vanished_is_left_aside():
+    A = [edge(3, 0, 1).toarray(), np.diag([1.0, 1.0, 0.0])]
+    start = cb.solve_sdp(cb.SemidefiniteProgram(-np.eye(3), A, [0, 0]), method="bundle")
+    start._answer.X.V[:] *= 1e-90
+    dense = Dense(-np.eye(3), [A[0], np.diag([1.0, 2.0, 0.0])], [2, 4], -(3 - np.sqrt(0.5)))
+    dense.check(cb.solve_sdp(dense.problem, method="bundle", start=start, max_iter=60))

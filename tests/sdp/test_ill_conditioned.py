@@ -71,3 +71,10 @@ def test_cutting_planes_close_the_gap_on_a_mesh_with_widely_scaled_weights(newto
     result = cb.bisection(weights + weights.T, cuts="odd-cycle", tol=1e-3)
     assert (result.status, result.certified) == ("optimal", True)
     assert newton_ascents
+
+
+def test_a_dense_constraint_of_low_rank_does_not_lose_the_race():
+    given = geometry.connectivity()
+    result = cb.solve_sdp(given.program(), tol=1e-6)
+    assert (result.status, result.method) == ("optimal", "low-rank")
+    assert max(dimacs_errors(given, result)) <= 1e-6

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 from conicbundle.linalg.eigen.block_lanczos import LARGEST_DENSE_ORDER
 from conicbundle.lowrank.goal import Assessment, Goal
@@ -22,6 +23,9 @@ MARGIN = 0.04
 CONFIRMED = 0.98  # the share that a bound may use, so that the rounding of its proof has room
 # The last proof may run past the time limit by so many seconds and this share of the limit.
 GRACE_SECONDS, GRACE_SHARE = 0.5, 0.05
+
+GivesWay: TypeAlias = Callable[[int, float, float | None], bool]
+"""Of a step's rank, the least shortfall, and the seconds that the low-rank method counts for it."""
 
 
 class Found(NamedTuple):
@@ -48,6 +52,7 @@ class Search:
         self._best: Point | None = None
         self.last: Point | None = None
         self._least, self._next_proof = math.inf, 0.9
+        self._next_short_stop = math.inf
         self._halved_to, self._halved_at = math.inf, 0
         self._halving = 0
         """The steps that the last one took."""
@@ -61,8 +66,8 @@ class Search:
         """The names of those that have run, or of the one that is going to."""
         return self._steps.methods
 
-    def run(self, limits: Limits, gives_way: Callable[[int, float], bool] | None = None) -> Found:
-        """`gives_way(rank, shortfall)` is asked after each step, and ends the run as stalled."""
+    def run(self, limits: Limits, gives_way: GivesWay | None = None) -> Found:
+        """`gives_way` is asked after each step, and ends the run as stalled."""
         with EarlyStop() as stop:
             for_steps = self._without_last_proof(limits)
             with for_steps.enforced():
@@ -71,7 +76,7 @@ class Search:
             found = Found(stop.status, self._best)
         if stop.status == Status.INTERRUPTED:
             limits = Limits(time_limit=GRACE_SECONDS)
-        return found if found.status == Status.OPTIMAL else self.bounded(found, limits)
+        return found if found.is_checked else self.bounded(found, limits)
 
     def _without_last_proof(self, limits: Limits) -> Limits:
         """Time is kept for two proofs, since one may fail, unless that takes most of it."""
@@ -85,13 +90,14 @@ class Search:
             else limits
         )
 
-    def _run(self, limits: Limits, gives_way: Callable[[int, float], bool] | None) -> Found:
+    def _run(self, limits: Limits, gives_way: GivesWay | None) -> Found:
         if found := self._short_cut(limits):
             return found
         method = self._steps.begin(self._start, limits)
         at, assessment = self._corrected(method, self._goal.judge(method.point), limits)
         self._best = at
         while not (status := limits.reached(self.count)):
+            before = self._steps.seconds
             status, self.count = method.step(Gaps(assessment.gap), limits), self.count + 1
             assessment, found = self._examined(method.point, limits)
             if found:
@@ -100,16 +106,32 @@ class Search:
             self._note(at, assessment.shortfall)
             if ending := self._goal.ending(at):
                 return Found(ending, at)
-            if self._steps_to_go() > self.count / 2 and self._goal.suffices(at):
-                return Found(Status.STALLED, at)
+            if found := self._as_sufficient(at, assessment, limits):
+                return found
             if self.count - self._halved_at > max(PATIENCE, self._halved_at):
                 break
             if (successor := self._steps.successor(method, status, limits)) is None:
                 break
             method, status = successor, None
-            if gives_way and gives_way(at.V.shape[1], self._least):
+            work = self._steps.seconds - before if self._steps.is_low_rank else None
+            if gives_way and gives_way(at.V.shape[1], self._least, work):
                 break
         return Found(Status.STALLED if status in (None, Status.OPTIMAL) else status, self._best)
+
+    def _as_sufficient(self, at: Point, assessment: Assessment, limits: Limits) -> Found | None:
+        """If the point suffices for the goal, and still does with a proved eigenvalue."""
+        suffices = partial(self._goal.suffices, is_slow=self._steps_to_go() > self.count / 2)
+        margin = MARGIN * assessment.eigenvalue_error * max(1, assessment.shortfall)
+        if assessment.shortfall > self._next_short_stop or not suffices(
+            at.with_top(at.top + margin)
+        ):
+            return None
+        self._next_short_stop = assessment.shortfall / 2
+        with self._progress.working("confirming the bound"):
+            top = self._proof.confirmed(at.y, at.top + margin, margin, limits.deadline)
+        if top is None or not self._proof.is_proving or not suffices(at := at.with_top(top)):
+            return None
+        return Found(Status.STALLED, at, True, True)
 
     def _note(self, at: Point, shortfall: float) -> None:
         self.last = at
@@ -204,6 +226,9 @@ class Search:
             return found
         assessment, grace = self._goal.judge(at), GRACE_SECONDS + GRACE_SHARE * limits.time_limit
         margin = MARGIN * assessment.eigenvalue_error * max(1, min(assessment.shortfall, 1e12))
+        if found.status == Status.UNBOUNDED:
+            while margin > 0 and not self._goal.ending(at.with_top(at.top + margin)):
+                margin /= 8  # A bound that loose would spoil the ray's evidence.
         confirming = self._progress.working("confirming the bound")
         with EarlyStop() as stop, limits.overriding(grace), confirming:
             while 0 < margin < math.inf:

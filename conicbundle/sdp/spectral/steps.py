@@ -67,6 +67,10 @@ class SpectralSteps:
         factor *= math.sqrt((form.trace or self._bound / ROOM) / np.vdot(factor, factor))
         return self._started(y, factor, weight, limits)
 
+    def can_start_from(self, factor: Floats) -> bool:
+        """An X that has all but vanished gives no scale to the bound and the weight."""
+        return bool(LARGEST_GROWTH * np.vdot(factor, factor) > self._bound)
+
     def point_of(self, start: Start) -> Point:
         assert start.factor is not None
         form, bound = self._form, self._bound_for(start.factor)
@@ -90,6 +94,11 @@ class SpectralSteps:
         else:
             return method
         return self._started(at.y, at.factor, at.weight, limits)
+
+    @property
+    def seconds(self) -> float:
+        """Those that the low-rank method has counted for its work so far."""
+        return self._choice.seconds
 
     @property
     def is_runaway(self) -> bool:
