@@ -17,6 +17,8 @@ PROGRAMS = {
     "sdplr": "sdplr",
     "lorads": "lorads",
     "biqbin": "biqbin",
+    "madam": "madam",
+    "biqcrunch": "biqcrunch",
     "exact": "sms",
 }
 LIBRARIES = ("ConicBundle",)

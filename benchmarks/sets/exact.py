@@ -10,7 +10,7 @@ from benchmarks.suite.row import Answer, Row
 from benchmarks.workloads import graphs
 from benchmarks.workloads.public import BEST_BISECTIONS, BEST_CUTS, present
 
-PEERS = {"biqbin": to_its_end, "exact": to_its_end}
+PEERS = dict.fromkeys(("biqbin", "madam", "biqcrunch", "exact"), to_its_end)
 
 
 def row(name, make, solver, best):
