@@ -121,7 +121,7 @@ def save(path: Path, comparisons: Mapping[str, Comparison]) -> None:
         | {name: version(name) for name in ("numpy", "scipy")},
         "rows": {name: each.now.to_dict() for name, each in comparisons.items()},
         "peers": {
-            name: {peer: [run.seconds, run.reached] for peer, run in each.peers.items()}
+            name: {peer: [run.seconds, bool(run.reached)] for peer, run in each.peers.items()}
             for name, each in comparisons.items()
             if each.peers
         },
