@@ -39,11 +39,7 @@ from conicbundle.bundle.loop.domain import (
 )
 from conicbundle.bundle.loop.lookahead import Lookahead
 from conicbundle.bundle.loop.modelled import ModelledFunction
-from conicbundle.bundle.loop.penalties import (
-    allowed_at_the_end,
-    penalties_exhausted,
-    with_stronger_penalties,
-)
+from conicbundle.bundle.loop.penalties import penalties_exhausted, with_stronger_penalties
 from conicbundle.bundle.loop.proposal import Proposal, Step
 from conicbundle.bundle.loop.proximal import ProximalTerm
 from conicbundle.bundle.loop.proximity import ProximityControl, Weight
@@ -353,7 +349,7 @@ class Engine:
             self._expected *= max(1, proposal.weight / self.proximal.weight.value)
         if descent:
             self._recent.add(y, self.steps + 1, self.proximal.shape)
-            self._strengthen_penalties(proposal, self.tolerance / 10, 2)
+            self._strengthen_penalties(proposal)
             if self.ground_set.cuts is not None:
                 self._anchor = self._anchor.joined(y, candidate.value)
                 self.ground_set = without_idle_cuts(self.ground_set, proposal.solution.s)
@@ -369,7 +365,9 @@ class Engine:
         function = self.function
         if penalties_exhausted(self._first.objective, function.objective):
             return Status.INFEASIBLE
-        if not self.null_steps and self._divergence.is_evident(function.centre.y):
+        # A function may fall without end only because a penalty is still too weak.
+        is_settled = self.proposal is None or self.proposal.assembly.objective is function.objective
+        if is_settled and not self.null_steps and self._divergence.is_evident(function.centre.y):
             return Status.UNBOUNDED
         null_steps = self.null_steps - self._termination.closing_steps
         is_stuck = null_steps > MOST_NULL_STEPS or function.idle_descents > MOST_IDLE_DESCENTS
@@ -380,8 +378,7 @@ class Engine:
         function, passed = self.function, self._termination.passed
         if passed is None:
             return Status.STALLED
-        allowed = allowed_at_the_end(self._first.objective, function.objective, self.tolerance)
-        if self._strengthen_penalties(passed, allowed, 10):
+        if self._strengthen_penalties(passed):
             self._solve_next_with(10 * self.proximal.weight.value)
             return self._diagnosis()
         if not function.is_verified:
@@ -399,11 +396,9 @@ class Engine:
         is_accurate = max(function.error, passed.rounding, noise) <= self.tolerance
         return Status.OPTIMAL if is_accurate and not self.lacks_rays else Status.STALLED
 
-    def _strengthen_penalties(
-        self, proposal: Proposal, allowed: Floats | float, factor: float
-    ) -> bool:
-        objective, centre = self.function.objective, self.function.centre
-        stronger = with_stronger_penalties(objective, centre, proposal, allowed, factor)
+    def _strengthen_penalties(self, proposal: Proposal) -> bool:
+        first, centre = self._first.objective, self.function.centre
+        stronger = with_stronger_penalties(first, centre, proposal, self.tolerance)
         if stronger is not None:
             self.function.reweigh(stronger)
             self._termination.restart()

@@ -4,7 +4,6 @@ import numpy as np
 
 from conicbundle.bundle.loop.proposal import Proposal
 from conicbundle.bundle.problem.objective import Objective, Point
-from conicbundle.runtime.arrays import Floats
 
 # If gamma is twice the multiplier, a violation gains no more than the objective's own error.
 USED_UP = 0.5
@@ -12,31 +11,26 @@ MOST_GROWTH = 1e12
 
 
 def with_stronger_penalties(
-    objective: Objective, centre: Point, proposal: Proposal, allowed: Floats | float, factor: float
+    first: Objective, centre: Point, proposal: Proposal, tolerance: float
 ) -> Objective | None:
-    """Raise each gamma that its multiplier uses up, if its penalty is more than `allowed`.
+    """Raise each gamma that its multiplier uses up, if its constraint is violated at the centre.
 
-    A violation that is mere rounding would stay at any gamma.
+    A violation costs its multiplier, which may be far above such a gamma. So none is allowed until
+    gamma has grown much; beyond that, there may be no multiplier at all. One that is mere rounding
+    would stay at any gamma.
     """
-    if not len(objective.adaptive):
+    now, before = proposal.assembly.objective, proposal.assembly.centre
+    if not len(now.adaptive):
         return None
-    adaptive = np.isin(np.arange(len(objective.terms)), objective.adaptive)
-    used_up = proposal.term_multipliers() > USED_UP * objective.weights
-    allowed = np.maximum(allowed, 100 * proposal.rounding)
-    weak = adaptive & used_up & (objective.weights * centre.values > allowed)
-    return (
-        objective.with_weights(objective.weights * np.where(weak, factor, 1))
-        if weak.any()
-        else None
-    )
-
-
-def allowed_at_the_end(first: Objective, now: Objective, tolerance: float) -> Floats:
-    """A violation costs its multiplier, which may be far above a gamma that is used up.
-
-    So none is allowed until gamma has grown much. Beyond that, there may be no multiplier at all.
-    """
-    return np.where(now.weights < MOST_GROWTH**0.5 * first.weights, 0, tolerance / 10)
+    adaptive = np.isin(np.arange(len(now.terms)), now.adaptive)
+    used_up = proposal.term_multipliers() > USED_UP * now.weights
+    change = np.subtract(centre.values, before.values)
+    is_strict = (now.weights < MOST_GROWTH**0.5 * first.weights) | (change > 0)
+    allowed = np.maximum(np.where(is_strict, 0, tolerance / 10), 100 * proposal.rounding)
+    weak = adaptive & used_up & (now.weights * centre.values > allowed)
+    # Unless the violation is falling, gamma has to grow faster than the steps can.
+    factors = np.where(weak, np.where(change < 0, 2, 10), 1)
+    return now.with_weights(now.weights * factors) if weak.any() else None
 
 
 def penalties_exhausted(first: Objective, now: Objective) -> bool:
