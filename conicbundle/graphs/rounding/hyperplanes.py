@@ -131,10 +131,9 @@ def bisections(search: Search, V: Floats) -> Iterator[Side]:
 
     starts = starting_cuts(search, V)
     yield (best := search.refine(starts[0]))
-    for split in starts[1 : 1 + search.repeats(8e5, least=2, most=8)]:
+    for _ in range(search.repeats(8e5, least=2, most=8)):
         yield (fresh := fresh_cut(search, V @ search.rng.standard_normal(V.shape[1])))
         yield (best := merged(best, fresh))
-        yield (best := merged(best, search.refine(split)))
     # The best so far need not lie in the deepest valley, so the first run starts from the splits.
     for is_first in True, False:
         for side in search.anneal_all(starts if is_first else best[None], search.schedule())[:2]:

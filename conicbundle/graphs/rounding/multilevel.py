@@ -18,8 +18,9 @@ from conicbundle.runtime.arrays import Floats, Indices, Sparse, with_narrow_indi
 COARSEST = 60  # clusters of equal size
 TRIES = 4  # on the coarsest graph
 PARENTS = 8
+_ANNEALED_SHARE = 0.25  # of the vertices; annealing on finer levels would cost more than the rest
 _SHRINKAGE = 0.9  # a level has at most this share of the vertices before
-_RENORMALISED_TEMPERATURES = np.linspace(0.4, 0.07, 100)  # in units of the level's own pull
+_COARSE_TEMPERATURES = np.linspace(0.4, 0.07, 100)  # in units of the level's own pull
 
 
 def fresh_cut(search: Search, heights: Floats) -> Side:
@@ -42,7 +43,8 @@ def recombined(search: Search, parents: Sides) -> Side:
         return min(best, search.descend(_renormalised(search, parents)), key=search.weight)
     for other in parents[1:]:
         if search.limits.remaining:
-            best = min(best, _combined(search, best, other), key=search.rating)
+            child = _combined(search, best, other, _ANNEALED_SHARE * search.order)
+            best = min(best, child, key=search.rating)
     return best
 
 
@@ -62,21 +64,28 @@ def _renormalised(search: Search, parents: Sides) -> Side:
     coarse = replace(search, graph=_contracted(search.graph, clusters, first), sizes=np.ones(count))
     starts = np.empty((len(parents), count), np.int8)
     starts[:, clusters] = parents * first
-    children = coarse.anneal_all(starts, coarse.pull * _RENORMALISED_TEMPERATURES)
+    children = coarse.anneal_all(starts, coarse.pull * _COARSE_TEMPERATURES)
     ranked = sorted([starts[0], *children[: PARENTS - 1]], key=coarse.weight)
     moves: Side = _renormalised(coarse, np.array(ranked))[clusters]
     return first * moves
 
 
-def _combined(search: Search, side: Side, other: Side) -> Side:
-    """Refine a cut on levels that contract no edge of either, where it can adopt parts of both."""
-    contraction = _contract(search, 2 * side + other)
-    if contraction is None:
-        return search.refine(side)
-    coarse, clusters = contraction
-    sides = np.empty((2, coarse.order), dtype=np.int8)
-    sides[0, clusters], sides[1, clusters] = side, other
-    return search.refine(_combined(coarse, *sides)[clusters])
+def _combined(search: Search, side: Side, other: Side, annealed_order: float) -> Side:
+    """Refine a cut on levels that contract no edge of either, where it can adopt parts of both.
+
+    On the levels up to the given order both are annealed too. There a hub and its leaves are one
+    vertex, which crosses at a temperature at which the rest of the cut does not melt.
+    """
+    if (contraction := _contract(search, 2 * side + other)) is not None:
+        coarse, clusters = contraction
+        sides = np.empty((2, coarse.order), dtype=np.int8)
+        sides[0, clusters], sides[1, clusters] = side, other
+        side = _combined(coarse, sides[0], sides[1], annealed_order)[clusters]
+    side = search.refine(side)
+    if search.order > annealed_order:
+        return side
+    children = search.anneal_all(np.array([side, other]), search.pull * _COARSE_TEMPERATURES)
+    return min(side, search.refine(children[0]), key=search.rating)
 
 
 def _contract(search: Search, kinds: Side) -> tuple[Search, Indices] | None:
