@@ -39,6 +39,7 @@ class LowRankPhase(Phase):
     _ascent: Ascent
     _awaited_residual: float
     _due: int
+    _value: float | None
 
     def __init__(self, context: Context, state: State | None, start: Floats | None) -> None:
         self._context, self._form = context, context.enclosure.relaxation.balanced
@@ -144,7 +145,7 @@ class LowRankPhase(Phase):
         self._awaited_residual = self._ascent.residual_at(allowed)
         self._due = self.iterations + FIRST_INSPECTION
         self._errors: list[tuple[int, float]] = []
-        self._value: float | None = None
+        self._value = None
 
     def _is_stuck(self) -> bool:
         earlier = [each for when, each in self._errors if 2 * when <= self.iterations]
