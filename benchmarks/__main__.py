@@ -8,6 +8,8 @@ The exit status is 1 if a row fails its check. docs/benchmarks.md has the detail
 import argparse
 import math
 import sys
+import time
+import traceback
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from fnmatch import fnmatchcase
@@ -54,6 +56,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--list", action="store_true", help="only print the rows' names")
     add("--data", type=Path, metavar="FOLDER", help="add the rows on the public files there")
     add("--peer", action="append", default=[], metavar="NAME[=PATH]", help="time this solver too")
+    add("--race", action="store_true", help="stop a peer once an earlier one has been faster")
     add_other("--baseline", type=Path, metavar="CHECKOUT", help="a built one, to time in turn")
     add_other("--compare", type=Path, metavar="FILE", help="the output of an earlier run")
     add("--output", type=Path, metavar="FILE", default=ROOT / "build/bench.json")
@@ -106,7 +109,7 @@ def _run(
         for turn, (name, row) in enumerate(rows.items()):
             now, *baseline = _in_turn(workers, name, row, range(turn, turn + options.repeats))
             before = baseline[0] if baseline else earlier.get(name)
-            others = _time_peers(row, now.answer, located, options.cpu_limit)
+            others = _time_peers(row, now.answer, located, options.cpu_limit, options.race)
             comparisons[name] = Comparison(row, now, before, others)
             report.print_comparison(name, comparisons[name], compares, [*located])
             report.save(options.output, comparisons)
@@ -125,16 +128,26 @@ def _in_turn(workers: Sequence[Worker], name: str, row: Row, turns: range) -> li
 
 
 def _time_peers(
-    row: Row, ours: Answer, located: Mapping[str, list[str]], time_limit: float
+    row: Row, ours: Answer, located: Mapping[str, list[str]], time_limit: float, race: bool
 ) -> dict[str, Run]:
     """Where the row has no reference, their goal is our value."""
     names = [name for name in located if name in row.peers]
     if not names or (row.reference is None and ours.status != "optimal"):
         return {}
     goal = peers.Goal(ours.value if row.reference is None else row.reference, row.tol, time_limit)
-    instance = row.make()
-    runs = {name: row.peers[name](located[name], instance, goal) for name in names}
-    return {name: run for name, run in runs.items() if run}
+    instance, runs = row.make(), {}
+    for name in names:
+        began = time.process_time()
+        try:
+            run = row.peers[name](located[name], instance, goal)
+        except Exception:  # A peer's failure must not cost the remaining rows.
+            traceback.print_exc()
+            run = Run(time.process_time() - began, False, note="failed")
+        if run:
+            runs[name] = run
+        if race and run and run.reached:
+            goal = goal._replace(time_limit=min(goal.time_limit, run.seconds))
+    return runs
 
 
 if __name__ == "__main__":

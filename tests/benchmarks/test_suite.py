@@ -7,7 +7,7 @@ from importlib import import_module
 
 import pytest
 
-from benchmarks.__main__ import main
+from benchmarks.__main__ import _time_peers, main
 from benchmarks.harness import ROOT, Run
 from benchmarks.sets import all_rows
 from benchmarks.suite import report
@@ -76,6 +76,20 @@ def test_the_fastest_peer_is_one_that_reached_the_goal(capsys):
     peers = {"slow": Run(6, True), "wrong": Run(1, False)}
     report.print_summary({"set/a": Comparison(ROW, measured(2), None, peers)}, compares=False)
     assert "| set | the fastest on each row | 1 | 3 |" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("race", "last_limit"), [(False, 60), (True, 5)])
+def test_a_race_is_against_peers_that_finished_and_a_failure_ends_nothing(race, last_limit):
+    peers = {
+        "wrong": lambda *_: Run(1, False),
+        "broken": lambda *_: 1 / 0,
+        "right": lambda *_: Run(5, True),
+        "endless": lambda _, __, goal: Run(goal.time_limit, False),
+    }
+    row = Row("row", list, None, tol=1e-3, reference=99.0, peers=peers)
+    runs = _time_peers(row, None, dict.fromkeys(peers), 60, race)
+    assert (runs["broken"].reached, runs["broken"].note) == (False, "failed")
+    assert runs["endless"].seconds == last_limit
 
 
 def test_every_generated_row_has_a_reference():
