@@ -19,6 +19,11 @@ def blocks(page, language):
     )
 
 
+def anchors(page):
+    titles = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles}
+
+
 @pytest.fixture
 def _in_a_checkout(tmp_path, monkeypatch):
     (tmp_path / "instances").symlink_to(ROOT / "instances")
@@ -37,10 +42,36 @@ def test_examples(page):
             assert main(shlex.split(command, comments=True)[1:]) == 0, command
 
 
+def test_the_readme_shows_what_its_oracle_prints(capsys):
+    (block,) = blocks(PAGES[0], "python")
+    exec(block, {})
+    assert block.endswith(f"  # {capsys.readouterr().out}")
+
+
+def without_figures(text):
+    return re.sub(r" *\b\d[\d.e+-]*", " #", text)
+
+
+@pytest.mark.usefixtures("_in_a_checkout")
+@pytest.mark.parametrize("block", blocks(PAGES[0], "console"), ids=lambda block: block.split()[2])
+def test_the_readme_shows_what_its_commands_print(block, capsys):
+    command, _, shown = block.partition("\n")
+    assert main(shlex.split(command)[2:]) == 0
+    printed = capsys.readouterr().out
+    if "compare" in command:  # Its counts depend on the processor's rounding.
+        shown, printed = without_figures(shown), without_figures(printed)
+    assert not [part for part in shown.split("...\n") if part not in printed]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert not [target for target in targets if not (page.parent / target).exists()]
+    text = page.read_text(encoding="utf-8")
+    for file, anchor in re.findall(
+        r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", re.sub("`.*?`", "", text)
+    ):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
 
 
 def test_the_readme_lists_every_page():
