@@ -58,7 +58,7 @@ class SpectralBundle(Method):
             first = self._posed(problem, start.y, start.weight)
             if start.factor is not None:
                 (part,) = empty_parts(first.objective)
-                model = _model([part]).on_span_of(start.factor)
+                model = _model([part]).on_span_of(start.factor, self._kkt.may_drop_subspace)
                 first = first._replace(parts=[replace(part, model=model)])
             counts = Counts(steps=int(start.steps), calls=int(start.evaluations))
         else:

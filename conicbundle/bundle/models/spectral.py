@@ -285,10 +285,13 @@ class SpectralModel(Model):
             own = own @ (rotation * np.sqrt(values))
         return self._remainder.mixed(self._aggregate_weight(weights), own)
 
-    def on_span_of(self, factor: Floats) -> "SpectralModel":
+    def on_span_of(self, factor: Floats, may_drop_subspace: bool) -> "SpectralModel":
         """The model for a factor from another method, whose longest columns come first."""
         lengths = (factor**2).sum(axis=0)
         sizes = Sizes.for_rank(int(np.sum(lengths > 1e-4 * lengths.max())))
+        is_dear = sizes.gram_flops(self.function.size) > self.affordable
+        if is_dear and may_drop_subspace and self._ascends:
+            return replace(self, sizes=sizes)._with_factor(factor)
         vectors = self.function.admissible(factor[:, : sizes.keep])
         return replace(self, basis=new_directions(self.basis[:, :0], vectors), sizes=sizes)
 

@@ -125,12 +125,16 @@ class LowRankPhase(Phase):
 
         The noise also replaces the dead columns, with which V may rest at a saddle.
         """
+        self._rank_increases += 1
+        self.finished = self._rank_increases > MOST_RANK_INCREASES
+        if self.finished:
+            return
         ascent, rank = self._ascent, found.rank
+        # The noise lowers the value for a while, in which the run may end.
+        self._context.enclosure.offer_factor(found.estimate.factor)
         width = min(next_width(ascent.width, rank, line=ascent.line, grows=True), MOST_COLUMNS)
         fresh = noise(self._context.rng, (self._form.order, width - min(rank, width)), 0.1)
         ascent.replace(np.hstack([found.estimate.factor[:, :rank], fresh], dtype=np.float32))
-        self._rank_increases += 1
-        self.finished = self._rank_increases > MOST_RANK_INCREASES
         self._watch_anew()
 
     @blas_threads_for(0)

@@ -170,6 +170,9 @@ class Run:
             names = names[names.index(saved) :] if saved in names else [saved, *names]
         for name in names:
             context = self._context_of(name)
+            if name == "bundle" and self._phase is not None and not context.enclosure.is_closed:
+                # One step of the bundle method can outlast the time that the last bound needs.
+                self._conclude(self._phase, self._phase.estimate())
             if context.enclosure.is_closed or self._final.enclosure.is_closed:
                 continue
             if state is None and not self._may_gain(name):
