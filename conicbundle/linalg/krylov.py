@@ -9,8 +9,9 @@ import numpy as np
 from conicbundle._kernels.linalg import krylov
 from conicbundle._kernels.linalg.operators import DiagonalOperator, Operator
 from conicbundle.runtime.arrays import Floats
+from conicbundle.runtime.limits import check_time
 
-_Loop = Callable[[Operator, Operator, Floats, Floats, float, int], int]
+_Loop = Callable[[Operator, Operator, Floats, Floats, float, int, Callable[[], None]], int]
 
 
 class KrylovSolution(NamedTuple):
@@ -43,7 +44,8 @@ def _solve(
     norm = float(np.linalg.norm(residual))
     # Rounding lets a recurred residual drift from the true one; restarting from that mends it.
     while norm > tolerance and products < max_products:
-        products += loop(matrix, preconditioner, x, residual, tolerance, max_products - products)
+        most = max_products - products
+        products += loop(matrix, preconditioner, x, residual, tolerance, most, check_time)
         residual = rhs - matrix @ x
         products += 1
         norm, earlier = float(np.linalg.norm(residual)), norm

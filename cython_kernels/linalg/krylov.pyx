@@ -15,13 +15,13 @@ cdef enum:
 
 def minres(
     Operator matrix, Operator preconditioner, double[::1] x, double[::1] residual,
-    double tolerance, int max_products,
+    double tolerance, int max_products, check_time,
 ):
     """Improve x, whose residual is given, until that residual's Euclidean norm is small.
 
     Paige and Saunders' recurrences minimise the residual in the preconditioner's norm. The plain
     residual is carried along, so that a tolerance means the same under every preconditioner.
-    Returns the number of products.
+    Returns the number of products. `check_time` is called now and then, and may raise.
     """
     cdef int n = matrix.rows, products = 0, i
     cdef double[:, ::1] work = np.zeros((7, n))
@@ -68,12 +68,14 @@ def minres(
             beta_old, beta = beta, beta_new
             if products % INTERRUPT_PERIOD == 0:
                 check_interrupt()
+                with gil:
+                    check_time()
     return products
 
 
 def conjugate_gradients(
     Operator matrix, Operator preconditioner, double[::1] x, double[::1] residual,
-    double tolerance, int max_products,
+    double tolerance, int max_products, check_time,
 ):
     """Like `minres`, for a positive definite matrix. Ends early where it meets no curvature."""
     cdef int n = matrix.rows, products = 0, i
@@ -98,4 +100,6 @@ def conjugate_gradients(
             energy_old = energy
             if products % INTERRUPT_PERIOD == 0:
                 check_interrupt()
+                with gil:
+                    check_time()
     return products

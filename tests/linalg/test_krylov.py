@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from conicbundle._kernels.linalg.operators import CallbackOperator, DiagonalOperator
 from conicbundle.linalg.krylov import conjugate_gradients, minres
 from conicbundle.linalg.operators import as_operator
+from conicbundle.runtime.limits import Limits, OutOfTimeError
 
 
 def symmetric_with(eigenvalues, rng):
@@ -79,3 +80,17 @@ def test_ctrl_c_ends_the_kernels_loop():
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, earlier)
+
+
+@pytest.mark.parametrize("solve", [minres, conjugate_gradients])
+def test_the_time_limit_ends_a_long_solve(solve):
+    eigenvalues, products = np.geomspace(1, 1e8, 500), []
+
+    def multiply(vector):
+        products.append(vector)
+        return eigenvalues * vector
+
+    matrix = CallbackOperator((500, 500), multiply)
+    with pytest.raises(OutOfTimeError), Limits(time_limit=0).enforced():
+        solve(matrix, np.ones(500), tolerance=1e-12, max_products=5000)
+    assert len(products) < 20

@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 from conicbundle._kernels.linalg.operators import Operator
 from conicbundle.runtime.arrays import Floats
 
@@ -8,6 +10,7 @@ def minres(
     residual: Floats,
     tolerance: float,
     max_products: int,
+    check_time: Callable[[], None],
 ) -> int: ...
 def conjugate_gradients(
     matrix: Operator,
@@ -16,4 +19,5 @@ def conjugate_gradients(
     residual: Floats,
     tolerance: float,
     max_products: int,
+    check_time: Callable[[], None],
 ) -> int: ...

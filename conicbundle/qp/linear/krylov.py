@@ -53,7 +53,7 @@ class Wrapped(Preconditioner):
 
 
 class WatchingTheClock(Wrapped):
-    """Lets the time limit end a solve of thousands of iterations."""
+    """Checks the time limit at every product, since a user's operator may be very slow."""
 
     def build(self, diagonals: Diagonals) -> Operator:
         inverse = super().build(diagonals)
