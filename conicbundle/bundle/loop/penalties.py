@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conicbundle.bundle.loop.proposal import Proposal
+from conicbundle.bundle.loop.proposal import EPSILON, Proposal
 from conicbundle.bundle.problem.objective import Objective, Point
 
 # If gamma is twice the multiplier, a violation gains no more than the objective's own error.
@@ -23,8 +23,12 @@ def with_stronger_penalties(
     if not len(now.adaptive):
         return None
     adaptive = np.isin(np.arange(len(now.terms)), now.adaptive)
-    used_up = proposal.term_multipliers() > USED_UP * now.weights
-    change = np.subtract(centre.values, before.values)
+    multipliers, change = proposal.term_multipliers(), np.subtract(centre.values, before.values)
+    # A rough solution of the subproblem may leave out a violated penalty that is too weak to
+    # matter. Its violation then grows, by more than the rounding of so long a step.
+    is_left_out = (multipliers == 0) & (np.asarray(before.values) > 0)
+    grows = now.weights * change > EPSILON**0.5 * proposal.decrease
+    used_up = (multipliers > USED_UP * now.weights) | (is_left_out & grows)
     is_strict = (now.weights < MOST_GROWTH**0.5 * first.weights) | (change > 0)
     allowed = np.maximum(np.where(is_strict, 0, tolerance / 10), 100 * proposal.rounding)
     weak = adaptive & used_up & (now.weights * centre.values > allowed)
